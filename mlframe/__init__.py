@@ -1,0 +1,55 @@
+"""Statistics of simulations with random inputs, to a requested tolerance.
+
+The names listed here are the public interface, for programs and plugins alike.
+"""
+
+from mlframe.allocation import AllocationProblem, Demand, ErrorCurve
+from mlframe.arrays import Array
+from mlframe.errors import ConfigError, MlframeError, MlframeWarning, ModelError, PluginError
+from mlframe.estimator import Estimator, build, estimate
+from mlframe.hooks import hookimpl
+from mlframe.inputs import Inputs, Reference
+from mlframe.options import choose
+from mlframe.protocols import (
+    Allocator,
+    ErrorModel,
+    Estimate,
+    FieldModel,
+    History,
+    PowerLawCurve,
+    Quadrature,
+    Sampler,
+    SamplingTask,
+    SpatialModel,
+)
+from mlframe.result import Result
+
+__all__ = [
+    "AllocationProblem",
+    "Allocator",
+    "Array",
+    "ConfigError",
+    "Demand",
+    "ErrorCurve",
+    "ErrorModel",
+    "Estimate",
+    "Estimator",
+    "FieldModel",
+    "History",
+    "Inputs",
+    "MlframeError",
+    "MlframeWarning",
+    "ModelError",
+    "PluginError",
+    "PowerLawCurve",
+    "Quadrature",
+    "Reference",
+    "Result",
+    "Sampler",
+    "SamplingTask",
+    "SpatialModel",
+    "build",
+    "choose",
+    "estimate",
+    "hookimpl",
+]

@@ -1,0 +1,5 @@
+import sys
+
+from mlframe.cli import main
+
+sys.exit(main())

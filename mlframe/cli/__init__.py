@@ -1,0 +1,39 @@
+"""The `mlframe` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from mlframe.cli import listings, run
+from mlframe.errors import ConfigError, MlframeError
+
+_FAILURE, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.command(arguments))
+    except MlframeError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _BAD_INPUT if isinstance(error, ConfigError) else _FAILURE
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _FAILURE
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mlframe",
+        description="Statistics of simulations with random inputs, to a requested tolerance.",
+        epilog="Exit codes: 0 converged, 1 model or plugin failure, 2 bad input, "
+        "3 stopped short of the tolerance.",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (run, listings):
+        module.register(commands.add_parser)
+    return parser

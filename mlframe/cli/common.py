@@ -1,0 +1,49 @@
+"""What the commands share: the config argument, and a console that prints text as text."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from mlframe import config_files
+from mlframe.errors import ConfigError
+
+AddCommand = Callable[..., argparse.ArgumentParser]
+
+
+def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", help="a TOML, JSON or YAML file, or an example's name")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key of the config, such as model.order=2; may be repeated",
+    )
+
+
+def read_config(arguments: argparse.Namespace) -> tuple[dict[str, Any], Path]:
+    table, folder = config_files.read(arguments.config)
+    for setting in arguments.set:
+        key, text = split_setting("--set", setting)
+        table = config_files.amend(table, key, config_files.parse_value(text))
+    return table, folder
+
+
+def split_setting(flag: str, setting: str) -> tuple[str, str]:
+    key, equals, text = setting.partition("=")
+    if not (equals and key.strip()):
+        raise ConfigError(flag, f"should be KEY=VALUE, not {setting!r}")
+    return key.strip(), text.strip()
+
+
+def console(stderr: bool = False) -> Console:
+    """Output that is piped gets a width at which no table wraps."""
+    made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not made.is_terminal:
+        made.width = 200
+    if hasattr(made.file, "reconfigure"):
+        made.file.reconfigure(errors="replace")
+    return made

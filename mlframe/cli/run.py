@@ -1,0 +1,48 @@
+"""`mlframe run`."""
+
+import argparse
+import json
+import sys
+import warnings
+from contextlib import redirect_stdout
+
+from rich.live import Live
+
+from mlframe.cli.common import AddCommand, add_config_arguments, console, read_config
+from mlframe.cli.tables import report
+from mlframe.config import assemble
+from mlframe.errors import MlframeWarning
+from mlframe.estimator import Estimator
+from mlframe.result import Result
+
+_STOPPED_SHORT = 3
+
+
+def register(add_command: AddCommand) -> None:
+    parser = add_command("run", help="estimate what a config describes")
+    add_config_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON document")
+    parser.set_defaults(command=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr):  # a model may print
+        warnings.simplefilter("ignore", MlframeWarning)
+        result = _with_progress(Estimator(*assemble(*read_config(arguments))))
+    if arguments.json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        console().print(report(result))
+    for message in result.warnings + (
+        () if result.converged else (f"not converged: {result.status}",)
+    ):
+        print(f"warning: {message}", file=sys.stderr)
+    return 0 if result.converged else _STOPPED_SHORT
+
+
+def _with_progress(estimator: Estimator) -> Result:
+    terminal = console(stderr=True)
+    if not terminal.is_terminal:
+        return estimator.run()
+    with Live("taking pilot samples", console=terminal, transient=True) as live:
+        return estimator.run(on_progress=lambda result: live.update(report(result)))

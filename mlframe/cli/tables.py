@@ -1,0 +1,59 @@
+"""A result as the terminal shows it."""
+
+import math
+
+import numpy as np
+from rich import box
+from rich.console import Group
+from rich.table import Table
+
+from mlframe.result import Result
+
+
+def report(result: Result) -> Group:
+    return Group(_levels(result), "", _facts(result))
+
+
+def _levels(result: Result) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for title in ("level", "h", "samples", "solves", "correction", "sampling error", "work"):
+        table.add_column(title, justify="right")
+    for index, level in enumerate(result.levels):
+        table.add_row(
+            str(index),
+            f"{level.mesh_size:.3g}",
+            f"{level.samples:,}",
+            f"{level.solves:,}",
+            _error(level.correction),
+            _error(level.sampling_error),
+            f"{level.work:.3g}",
+        )
+    return table
+
+
+def _facts(result: Result) -> Table:
+    rates = result.rates
+    symbols = {"α": rates.alpha, "β": rates.beta, "γ": rates.gamma, "μ₂": rates.mu2}
+    fitted = (
+        f"{name} = {'?' if rate is None else f'{rate:.2f}'}" for name, rate in symbols.items()
+    )
+    parts = f"spatial {_error(result.spatial_error)} + sampling {_error(result.sampling_error)}"
+    tolerance = f", tolerance {result.tolerance:.3g}" if math.isfinite(result.tolerance) else ""
+    table = Table.grid(padding=(0, 2))
+    table.add_row("mean", _mean(result))
+    table.add_row("error", f"{_error(result.error)} ({parts}){tolerance}")
+    table.add_row("rates", ", ".join(fitted))
+    table.add_row("work", f"{result.work:.3g} in {result.seconds:.2f} s, by {result.sampler}")
+    table.add_row("status", result.status)
+    return table
+
+
+def _mean(result: Result) -> str:
+    values = np.ravel(result.mean)
+    if len(values) <= 8:
+        return ", ".join(f"{value:.12g}" for value in values)
+    return f"{len(values):,} values from {values.min():.6g} to {values.max():.6g}"
+
+
+def _error(value: float) -> str:
+    return f"{value:.2e}" if math.isfinite(value) else "unknown"

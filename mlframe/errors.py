@@ -1,0 +1,72 @@
+"""The errors and the warning that mlframe raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class MlframeError(Exception):
+    """Base of every error that mlframe raises on purpose."""
+
+
+class ConfigError(MlframeError):
+    """The config is wrong at `key`, a dotted path such as ``model.mesh.cells``."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key, self.cause = key, cause
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}" if self.key else self.cause
+
+    def under(self, table: str) -> "ConfigError":
+        """The same error, seen from the table that holds the key."""
+        return ConfigError(".".join(filter(None, (table, self.key))), self.cause)
+
+    @classmethod
+    def unknown(cls, key: str, what: str, name: object, known: Iterable[str]) -> "ConfigError":
+        """An error for a name that is not among `known`, with the nearest one if there is any."""
+        names = sorted(known)
+        nearest = get_close_matches(str(name), names, n=1)
+        listed = ", ".join(names[:40]) + ", …" * (len(names) > 40) or "none"
+        hint = f"did you mean {nearest[0]!r}?" if nearest else f"available: {listed}"
+        return cls(key, f"unknown {what} {name!r}; {hint}")
+
+
+class ModelError(MlframeError):
+    """The model failed on mesh `level` at `point`, given in the inputs' own units."""
+
+    def __init__(self, level: int, point: ArrayLike, cause: str) -> None:
+        super().__init__(level, point, cause)
+        self.level, self.point, self.cause = level, np.array(point, dtype=float), cause
+
+    def __str__(self) -> str:
+        return (
+            f"the model failed on level {self.level} at point {self.point.tolist()}: {self.cause}"
+        )
+
+
+class PluginError(MlframeError):
+    """A plugin of the installed package `distribution` is broken."""
+
+    def __init__(self, distribution: str, cause: str) -> None:
+        super().__init__(distribution, cause)
+        self.distribution, self.cause = distribution, cause
+
+    def __str__(self) -> str:
+        return f"plugin from {self.distribution}: {self.cause}"
+
+
+class MlframeWarning(UserWarning):
+    """A result needs a second look: it fell short of its tolerance, or its data are suspect."""
+
+
+class Stop(Exception):
+    """Ends a run short of its tolerance. The message becomes the result's status."""
+
+
+def describe(error: BaseException) -> str:
+    """A foreign exception as the last line of its traceback would show it."""
+    return f"{type(error).__name__}: {error}"

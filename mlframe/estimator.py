@@ -1,0 +1,112 @@
+"""The way in: from a config to a result."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+
+from mlframe import config_files, summary
+from mlframe.config import Components, assemble
+from mlframe.config_files import ConfigSource
+from mlframe.driver import drive
+from mlframe.errors import ConfigError, MlframeWarning, Stop
+from mlframe.goal import Balance, assess
+from mlframe.hierarchy import Hierarchy
+from mlframe.ladder import Ladder
+from mlframe.options import configure
+from mlframe.registry import installed
+from mlframe.result import Result
+from mlframe.settings import Settings
+
+CONVERGED, RUNNING = "converged", "running"
+
+
+class Estimator:
+    """The components of a run, and every sample they have taken. Made by `build`."""
+
+    def __init__(self, components: Components, settings: Settings) -> None:
+        self.inputs, self.model = components.inputs, components.model
+        self.sampler = components.sampler
+        self.error_model, self.allocator = components.error_model, components.allocator
+        self._settings, self._seconds = settings, 0.0
+        with installed().blame():
+            self._ladder = Ladder(self.inputs, Hierarchy(self.model), self.sampler, settings)
+
+    def run(
+        self,
+        tolerance: float | None = None,
+        *,
+        relative_tolerance: float | None = None,
+        on_progress: Callable[[Result], None] | None = None,
+    ) -> Result:
+        """Estimate the mean, going on from the solves of earlier runs.
+
+        A tolerance given here replaces both of the config's, for this run. `on_progress` gets
+        the estimate so far after each round.
+        """
+        settings = self._with_tolerances(tolerance, relative_tolerance)
+        began = time.perf_counter() - self._seconds
+
+        def result(balance: Balance, status: str) -> Result:
+            self._seconds = time.perf_counter() - began
+            return self._result(balance, status)
+
+        def emit(balance: Balance) -> None:
+            if on_progress:
+                on_progress(result(balance, RUNNING))
+
+        with installed().blame():
+            status = self._drive(settings, emit)
+            final = result(assess(self._ladder, settings), status)
+        shortfall = () if final.converged else (f"not converged: {final.status}",)
+        for message in (*shortfall, *final.warnings):
+            warnings.warn(message, MlframeWarning, stacklevel=2)
+        return final
+
+    def _with_tolerances(self, absolute: float | None, relative: float | None) -> Settings:
+        if absolute is None and relative is None:
+            return self._settings
+        tolerances = {"tolerance": absolute, "relative_tolerance": relative}
+        if not self._settings.has_tolerance:
+            raise ConfigError("tolerance", "cannot be set on an estimator with fixed `samples`")
+        return configure(Settings, asdict(self._settings) | tolerances, "")
+
+    def _drive(self, settings: Settings, emit: Callable[[Balance], None]) -> str:
+        try:
+            with self._ladder.evaluator.running():
+                drive(self._ladder, self.error_model, self.allocator, settings, emit)
+        except Stop as stop:
+            if not self._ladder.terms:
+                raise ConfigError("", f"not even a first estimate is possible: {stop}") from None
+            return str(stop)
+        return CONVERGED
+
+    def _result(self, balance: Balance, status: str) -> Result:
+        ladder, mean = self._ladder, self._ladder.mean
+        levels = summary.levels(ladder)
+        return Result(
+            mean=float(mean[0]) if mean.size == 1 and not ladder.hierarchy.field else mean.copy(),
+            error=balance.spatial.bound + balance.sampling,
+            spatial_error=balance.spatial.bound,
+            sampling_error=balance.sampling,
+            tolerance=balance.tolerance,
+            converged=status == CONVERGED,
+            status=status,
+            warnings=summary.warnings(ladder),
+            sampler=installed().name_of("sampler", self.sampler),
+            levels=levels,
+            rates=summary.rates(ladder, self.error_model),
+            work=sum(level.work for level in levels),
+            seconds=self._seconds,
+            _probe=summary.prober(ladder, mean),
+        )
+
+
+def build(config: ConfigSource) -> Estimator:
+    """An estimator for a dict, a TOML, JSON or YAML file, or an example's name."""
+    return Estimator(*assemble(*config_files.read(config)))
+
+
+def estimate(config: ConfigSource) -> Result:
+    """Build the estimator that `config` describes, and run it."""
+    return build(config).run()

@@ -1,0 +1,58 @@
+"""Reads the `inputs` table of a config."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from mlframe.distributions import KINDS
+from mlframe.errors import ConfigError
+from mlframe.foreign import adopt
+from mlframe.inputs import Group, Inputs
+from mlframe.options import choose, configure
+
+MAX_INPUTS = 10_000
+
+
+def read_inputs(table: Any) -> Inputs:
+    """Inputs from a table of named distributions, or from one joint one as Y1, Y2, …"""
+    named = table if isinstance(table, Mapping) else {"Y": table}
+    names: list[str] = []
+    groups: list[Group] = []
+    for name, entry in named.items():
+        try:
+            found = _groups(entry)
+        except ConfigError as error:
+            raise error.under(f"inputs.{name}" if named is table else "inputs") from None
+        size = sum(len(group.references) for group in found)
+        numbered = (
+            size > 1 or named is not table or (isinstance(entry, Mapping) and "count" in entry)
+        )
+        names += [f"{name}{i + 1}" for i in range(size)] if numbered else [str(name)]
+        groups += found
+        if len(names) > MAX_INPUTS:
+            raise ConfigError("inputs", f"more than {MAX_INPUTS:,} inputs")
+    if not names:
+        raise ConfigError("inputs", "should name at least one input")
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise ConfigError("inputs", f"two inputs are named {name!r}")
+    return Inputs(tuple(names), tuple(groups))
+
+
+def _groups(entry: Any) -> list[Group]:
+    if not isinstance(entry, Mapping | str):
+        return adopt(entry)
+    table = dict(entry) if isinstance(entry, Mapping) else {"kind": entry}
+    count = table.pop("count", 1)
+    (group,) = adopt(choose(KINDS, table, ""))
+    return configure(_repeat, {"group": group, "count": count}, "")
+
+
+def _repeat(group: Any, count: Annotated[int, Field(ge=1, le=MAX_INPUTS)]) -> list[Group]:
+    """Independent copies. The maps of a single input are elementwise, so one group serves."""
+    if len(group.references) == 1:
+        return [replace(group, references=group.references * count)]
+    return [group] * count

@@ -1,0 +1,47 @@
+"""The keys of a config that belong to no component."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from mlframe.errors import ConfigError
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: PositiveFloat | None = None
+    relative_tolerance: PositiveFloat | None = None
+    statistic: Any = "mean"
+    seed: NonNegativeInt = 0
+    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    multilevel: bool = True
+    target_level: NonNegativeInt | None = None
+    samples: Annotated[list[PositiveInt], Field(min_length=1)] | None = None
+    cost: Literal["declared", "measured"] = "declared"
+    spatial_estimate: Literal["rate", "last-correction"] = "rate"
+    max_level: NonNegativeInt = 20
+    max_solves: PositiveInt = 10**8
+    max_seconds: PositiveFloat | None = None
+    workers: PositiveInt | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.has_tolerance or self.samples):
+            raise ConfigError(
+                "tolerance", "is required, unless `relative_tolerance` or `samples` is"
+            )
+        if self.samples and not self.multilevel and len(self.samples) > 1:
+            raise ConfigError("samples", "should hold one size when `multilevel` is false")
+        if self.samples and self.multilevel and self.target_level not in (None, self.fixed_level):
+            raise ConfigError("target_level", f"`samples` ends on level {self.fixed_level}")
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.tolerance is not None or self.relative_tolerance is not None
+
+    @property
+    def fixed_level(self) -> int | None:
+        """The level whose own mean is wanted, if the limit of all levels is not."""
+        if self.samples and (self.multilevel or self.target_level is None):
+            return len(self.samples) - 1
+        return self.target_level

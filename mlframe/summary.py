@@ -1,0 +1,71 @@
+"""Describes a ladder for its result: the levels, the rates, the warnings."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mlframe.arrays import Array
+from mlframe.ladder import Ladder
+from mlframe.protocols import ErrorModel, PowerLawCurve
+from mlframe.result import Level, Rates
+
+
+def levels(ladder: Ladder) -> tuple[Level, ...]:
+    ledger = ladder.evaluator.ledger
+    terms = {term.level: term for term in ladder.terms}
+    shown = {term.level: term for term in ladder.corrections} | terms
+    return tuple(
+        Level(
+            mesh_size=ladder.hierarchy.mesh_size(level),
+            samples=terms[level].size if level in terms else 0,
+            solves=ledger.solves[level],
+            correction=shown[level].magnitude if level in shown else 0.0,
+            sampling_error=terms[level].estimate.error if level in terms else 0.0,
+            work=ledger.solves[level] * ledger.cost(level),
+        )
+        for level in range(max(ledger.solves) + 1)
+    )
+
+
+def rates(ladder: Ladder, error_model: ErrorModel) -> Rates:
+    corrections = (ladder.corrections or ladder.terms[1:])[-3:]
+    widths = [ladder.hierarchy.mesh_size(term.level) for term in corrections]
+    costs = [ladder.evaluator.ledger.cost(term.level) for term in corrections]
+    return Rates(
+        alpha=_exponent(widths, [term.magnitude for term in corrections]),
+        beta=_exponent(widths, [term.spread for term in corrections]),
+        gamma=_exponent([1 / width for width in widths], costs),
+        mu2=_sampling_rate(ladder, error_model),
+    )
+
+
+def warnings(ladder: Ladder) -> tuple[str, ...]:
+    found = [f"level {t.level}: {text}" for t in ladder.terms for text in t.estimate.warnings]
+    corrections = ladder.corrections or ladder.terms[1:]
+    if corrections and not any(term.typical or term.magnitude for term in corrections):
+        found.append("all corrections are exactly zero; does the model use its level?")
+    return tuple(found)
+
+
+def prober(ladder: Ladder, mean: Array) -> Callable[[Array], Array] | None:
+    field, level = ladder.hierarchy.field, ladder.level
+    return (lambda x: field.probe(level, mean[None], x)[0]) if field else None
+
+
+def _exponent(arguments: Sequence[float], values: Sequence[float]) -> float | None:
+    if len(set(arguments)) < 2 or min(values) <= 0:
+        return None
+    return float(np.polyfit(np.log(arguments), np.log(values), 1)[0])
+
+
+def _sampling_rate(ladder: Ladder, error_model: ErrorModel) -> float | None:
+    if math.isinf(ladder.sampling_error) or not ladder.sampling_error:
+        return None
+    histories = ladder.histories()
+    if all(len(history.sizes) < 2 for history in histories):
+        return None
+    curve, size = error_model.fit(histories)[0], ladder.terms[0].size
+    if isinstance(curve, PowerLawCurve):
+        return curve.decay_rate
+    return _exponent([1 / size, 0.5 / size], curve.error([size, 2 * size]).tolist())
