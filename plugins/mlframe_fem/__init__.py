@@ -1,0 +1,20 @@
+"""The built-in finite element models, and the examples that use them.
+
+scikit-fem and numba are imported only once a model is built.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from mlframe import SpatialModel, hookimpl
+from mlframe_fem.options import diffusion
+
+
+@hookimpl
+def mlframe_models() -> dict[str, Callable[..., SpatialModel]]:
+    return {"diffusion": diffusion}
+
+
+@hookimpl
+def mlframe_examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("examples/*.toml"))}

@@ -1,0 +1,84 @@
+"""The diffusion equation on a hierarchy of meshes, as a model."""
+
+import numpy as np
+
+from mlframe import Array, MlframeError
+from mlframe_fem import assembly
+from mlframe_fem.lazy import Once
+from mlframe_fem.quantities import Extract, Field, Quantity
+from mlframe_fem.solver.lanes import LANES
+from mlframe_fem.spaces import Spaces
+from mlframe_fem.system import Equation, System
+
+_NUMBERS_AT_ONCE = 2**15
+"""So that the arrays of a batch stay in the processor's cache."""
+
+
+class Diffusion:
+    """The cost of a solve is cells × order^dim."""
+
+    thread_safe = True
+    batch_size = LANES
+
+    def __init__(self, spaces: Spaces, equation: Equation, quantity: Quantity) -> None:
+        self.spaces, self.finest_level = spaces, spaces.finest_level
+        self._equation, self._quantity, self._once = equation, quantity, Once()
+
+    def cost(self, level: int) -> float:
+        return float(
+            self.spaces.meshes[level].cell_count * self.spaces.order**self.spaces.dimension
+        )
+
+    def mesh_size(self, level: int) -> float:
+        return self.spaces.meshes[level].mesh_size
+
+    def evaluate(self, level: int, points: Array) -> Array:
+        points, count = np.asarray(points, dtype=float), len(self._equation.words.inputs)
+        if points.ndim != 2 or points.shape[1] != count or not len(points):
+            raise MlframeError(f"points should have shape (M, {count}), not {points.shape}")
+        system, extract = self._once.get(level, lambda: self._set_up(level))
+        batch = LANES * max(1, _NUMBERS_AT_ONCE // (LANES * system.numbers_per_sample))
+        padded = np.vstack([points, *[points[-1]] * (-len(points) % LANES)])
+        starts = range(0, len(padded), batch)
+        outputs = [extract(system.solve(padded[start : start + batch])) for start in starts]
+        return np.concatenate(outputs)[: len(points)]
+
+    def _set_up(self, level: int) -> tuple[System, Extract]:
+        space = self.spaces[level]
+        basis = space.basis()
+        extract = self._quantity.on(space, basis)
+        return System(self._equation, space, basis, level), extract
+
+
+class DiffusionField(Diffusion):
+    """Its outputs are the solution's values at `nodes(level)`."""
+
+    _quantity: Field
+
+    def nodes(self, level: int) -> Array:
+        return self.spaces[level].nodes.T
+
+    def prolong(self, level: int, values: Array) -> Array:
+        return np.asarray(self.spaces.prolongation(level) @ values.T).T
+
+    def norm(self, level: int, values: Array) -> Array:
+        axes: list[int | None] = (
+            [None] if self._quantity.norm == "l2" else [*range(self.spaces.dimension)]
+        )
+        gram = self._once.get(
+            ("gram", level), lambda: assembly.gram(self.spaces[level].basis(), axes)
+        )
+        squares: Array = np.einsum("nm,mn->m", gram @ values.T, values)
+        return np.sqrt(np.maximum(squares, 0))
+
+    def probe(self, level: int, values: Array, x: Array) -> Array:
+        dimension = self.spaces.dimension
+        places = x[:, None] if x.ndim == dimension == 1 else x
+        if places.ndim != 2 or places.shape[1] != dimension or not np.isfinite(places).all():
+            raise MlframeError(f"x should be finite and of shape (n, {dimension}), not {x.shape}")
+        return np.asarray(self.spaces[level].interpolation(places.T, strict=True) @ values.T).T
+
+
+def model_for(spaces: Spaces, equation: Equation, quantity: Quantity) -> Diffusion:
+    kind = DiffusionField if isinstance(quantity, Field) else Diffusion
+    return kind(spaces, equation, quantity)

@@ -1,0 +1,11 @@
+"""The built-in models that wrap a user's own solver."""
+
+from collections.abc import Callable
+
+from mlframe import SpatialModel, hookimpl
+from mlframe_models.function import Function
+
+
+@hookimpl
+def mlframe_models() -> dict[str, Callable[..., SpatialModel]]:
+    return {"function": Function}

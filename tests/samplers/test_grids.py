@@ -1,0 +1,82 @@
+import chaospy
+import numpy as np
+import pytest
+
+import mlframe
+from mlframe.input_table import read_inputs
+from mlframe.inputs import UNIFORM
+from mlframe_samplers.blocks import bundle, shell
+from mlframe_samplers.isotropic import PiecewiseLinear, Smolyak
+from mlframe_samplers.polynomial import clenshaw_curtis
+from mlframe_samplers.sparse_grid import SparseGrid
+from support.toys import integrate, uniform
+
+PUBLISHED_SIZES = {  # Burkardt's sparse_grid_cc
+    2: [1, 5, 13, 29, 65, 145],
+    5: [1, 11, 61, 241, 801, 2433, 6993],
+    10: [1, 21, 221, 1581, 8801, 41265, 171425],
+    100: [1, 201, 20201],
+}
+
+
+def start(sampler, inputs):
+    norm = lambda values: np.linalg.norm(values, axis=1)  # noqa: E731
+    return sampler.start(mlframe.SamplingTask(read_inputs(inputs), 0, norm, certify=False))
+
+
+@pytest.mark.parametrize("sampler", [Smolyak(), PiecewiseLinear()])
+@pytest.mark.parametrize(("dimension", "sizes"), PUBLISHED_SIZES.items())
+def test_sizes_are_the_published_ones(sampler, dimension, sizes):
+    quadrature = start(sampler, uniform(dimension))
+    assert list(quadrature.sizes[: len(sizes)]) == sizes
+    assert len(np.unique(quadrature.ask(sizes[-1]), axis=0)) == sizes[-1]
+
+
+@pytest.mark.parametrize(("dimension", "level"), [(1, 5), (2, 4), (3, 4), (5, 3)])
+def test_weights_are_chaospys(dimension, level):
+    law = chaospy.Iid(chaospy.Uniform(-1, 1), dimension)
+    nodes, weights = chaospy.generate_quadrature(
+        level, law, rule="clenshaw_curtis", sparse=True, growth=True
+    )
+    expected = {}
+    for node, weight in zip(map(tuple, nodes.T.round(12)), weights, strict=True):
+        expected[node] = expected.get(node, 0) + weight
+    grid = SparseGrid([clenshaw_curtis(UNIFORM)] * dimension)
+    for each in range(level + 1):
+        grid.extend(bundle(grid.rules, shell(grid.rules, each)))
+    points = grid.points(grid.bundles)
+    assert grid.weights() == pytest.approx(
+        [expected.get(tuple(p), 0) for p in points.round(12)], abs=1e-13
+    )
+
+    def wavy(y):
+        return np.cos(y @ np.arange(1, dimension + 1))
+
+    mean = integrate(wavy, uniform(dimension, low=-1), grid.size, "smolyak").mean
+    assert mean == pytest.approx(weights @ wavy(nodes.T), abs=1e-13)
+
+
+def test_three_nodes_on_a_narrow_interval():
+    result = integrate(lambda y: np.isclose(y, [0.9, 1.0, 1.1]), uniform(1, 0.9, 1.1), 3, "smolyak")
+    assert result.mean == pytest.approx([1 / 6, 2 / 3, 1 / 6])
+
+
+def test_hats_in_one_dimension_are_the_trapezoidal_rule():
+    x = np.linspace(2, 5, 33)
+    mean = integrate(np.exp, uniform(1, 2, 5), 33, "piecewise-linear").mean
+    assert mean == pytest.approx(np.trapezoid(np.exp(x), x) / 3, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "function"),
+    [
+        (Smolyak(), lambda a, b, c: a**8 + a**4 * b**2 - a * b * c**2),
+        (PiecewiseLinear(), lambda a, b, c: abs(a - 0.25) + abs(a - 1.5) * abs(b - 1) + a * b * c),
+    ],
+)
+def test_a_grid_reproduces_the_functions_of_its_space(sampler, function):
+    quadrature = start(sampler, uniform(3, 0, 2))
+    for size in quadrature.sizes[:4]:
+        quadrature.tell(function(*quadrature.ask(size).T)[:, None])
+    points = np.random.default_rng(0).uniform(0, 2, (50, 3))
+    assert quadrature.interpolate(points)[:, 0] == pytest.approx(function(*points.T), abs=1e-11)
