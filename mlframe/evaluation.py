@@ -50,7 +50,7 @@ class Evaluator:
     def __init__(self, hierarchy: Hierarchy, settings: Settings, reuse: bool) -> None:
         self.ledger = Ledger(hierarchy, measured=settings.cost == "measured")
         self._hierarchy, self._settings, self._reuse = hierarchy, settings, reuse
-        self._workers = Workers(hierarchy.model, settings.workers, hierarchy.thread_safe)
+        self._workers = Workers(hierarchy.model, settings.workers, hierarchy.crash_proof)
         self._kept: defaultdict[int, dict[bytes, Array]] = defaultdict(dict)
         self._deadline = math.inf
 
@@ -115,34 +115,37 @@ class Evaluator:
             raise
 
     def _work_off(self, queue: deque[_Job], urgent: bool) -> None:
-        """Dearest first, in this process until workers pay, then with two batches a worker."""
+        """Dearest first. The pool is filled before this process takes a batch of its own."""
         in_flight: dict[Future[Solved], tuple[_Job, int, Array]] = {}
         while queue or in_flight:
             if not urgent and time.monotonic() > self._deadline:
                 limit = self._settings.max_seconds
                 raise Stop(f"max_seconds = {limit:g} ran out; raise it or loosen the tolerance")
-            if not in_flight and not self._workers_pay(queue):
-                job, start, points = self._next_batch(queue, shares=1)
-                self._file(job, start, points, solve(self._hierarchy.model, job.level, points))
-                continue
-            while queue and len(in_flight) < 2 * self._workers.count:
-                job, start, points = batch = self._next_batch(queue, shares=self._workers.count)
+            capacity, seconds = self._plan(queue)
+            while queue and len(in_flight) < capacity:
+                job, start, points = batch = self._next_batch(queue, seconds)
                 in_flight[self._workers.submit(job.level, points)] = batch
-            for future in wait(in_flight, _BATCH_SECONDS, FIRST_COMPLETED).done:
+            if busy := bool(queue) and self._workers.caller_works:
+                job, start, points = self._next_batch(queue, seconds)
+                self._file(job, start, points, solve(self._hierarchy.model, job.level, points))
+            for future in wait(in_flight, 0 if busy else _BATCH_SECONDS, FIRST_COMPLETED).done:
                 job, start, points = in_flight.pop(future)
                 self._file(job, start, points, _collect(future.result, job.level, points))
 
-    def _workers_pay(self, queue: deque[_Job]) -> bool:
+    def _plan(self, queue: deque[_Job]) -> tuple[int, float]:
+        """The batches to keep in flight, and their length. They shorten so as to end together."""
         ledger, seconds, numbers = self.ledger, 0.0, 0
         for job in queue:
             seconds += job.waiting * (ledger.pace(job.level) or 0)
             numbers += job.waiting * (job.points.shape[1] + ledger.widths.get(job.level, 1))
-        return self._workers.pay_for(seconds, numbers, spent=sum(ledger.seconds.values()))
+        capacity = self._workers.capacity(seconds, numbers, spent=sum(ledger.seconds.values()))
+        share = max(seconds / (3 * self._workers.count), _BATCH_SECONDS / 40)
+        return capacity, min(_BATCH_SECONDS, share) if capacity else _BATCH_SECONDS
 
-    def _next_batch(self, queue: deque[_Job], shares: int) -> tuple[_Job, int, Array]:
+    def _next_batch(self, queue: deque[_Job], seconds: float) -> tuple[_Job, int, Array]:
         job, multiple = queue[0], self._hierarchy.batch_size
-        timely = _BATCH_SECONDS / (self.ledger.pace(job.level) or math.inf)
-        size = multiple * max(1, math.ceil(min(timely, len(job.points) / shares) / multiple))
+        timely = seconds / (self.ledger.pace(job.level) or math.inf)
+        size = multiple * max(1, math.ceil(timely / multiple))
         start, job.handed_out = job.handed_out, min(job.handed_out + size, len(job.points))
         if not job.waiting:
             queue.popleft()

@@ -1,7 +1,7 @@
 """A model with every optional capability filled in, so that nothing above has to ask."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Hierarchy:
         self.field = model if isinstance(model, FieldModel) else None
         finest = getattr(model, "finest_level", None)
         self.finest_level: float = math.inf if finest is None else finest
-        self.thread_safe: bool = getattr(model, "thread_safe", False)
+        self.crash_proof: bool = getattr(model, "crash_proof", False)
         self.batch_size: int = getattr(model, "batch_size", 1)
 
     def cost(self, level: int) -> float:
@@ -41,9 +41,12 @@ class Hierarchy:
         """The norm of a single row of outputs."""
         return float(self.norm(level, value[None])[0])
 
-    def add(self, first_level: int, parts: Iterable[Array]) -> Array:
-        """The sum of values on successive levels, as values on the last of them."""
-        total, *finer = parts
-        for level, part in enumerate(finer, start=first_level + 1):
-            total = part + (self.field.prolong(level, total) if self.field else total)
+    def combine(self, first_level: int, weights: Sequence[float], parts: Sequence[Array]) -> Array:
+        """Σ weight × part over successive levels, as values on the last of them."""
+        total = parts[0] if weights[0] == 1 else weights[0] * parts[0]
+        for level, (weight, part) in enumerate(
+            zip(weights[1:], parts[1:], strict=True), first_level + 1
+        ):
+            coarse = self.field.prolong(level, total) if self.field else total
+            total = coarse + (part if weight == 1 else weight * part)
         return total

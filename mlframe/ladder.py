@@ -40,8 +40,8 @@ class Ladder:
 
     @property
     def mean(self) -> Array:
-        means = (term.estimate.mean[None] for term in self.terms)
-        return self.hierarchy.add(self.terms[0].level, means).ravel()
+        means = [term.estimate.mean[None] for term in self.terms]
+        return self.hierarchy.combine(self.terms[0].level, [1] * len(means), means).ravel()
 
     @property
     def sampling_error(self) -> float:

@@ -19,8 +19,8 @@ class SpatialModel(Protocol):
 
     - ``mesh_size(level)``: h, for reporting rates. Default 2^−level.
     - ``finest_level``: the last level there is. Default: no end.
-    - ``thread_safe``: true if `evaluate` may run in several threads and releases the GIL, so
-      that workers can be threads. Default: workers are processes.
+    - ``crash_proof``: true if no solve can bring its process down, so that the calling process
+      may be one of the `workers`. Default false.
     - ``batch_size``: batches cost least in multiples of this. Default 1.
     """
 

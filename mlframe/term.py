@@ -53,8 +53,7 @@ class Term:
     def tell(self, solves: Sequence[Array]) -> None:
         """Take the outputs at the points last asked for, one array for each of `meshes`."""
         assert self._asked is not None
-        parts = (weight * outputs for weight, outputs in zip(self.weights, solves, strict=True))
-        values = self._hierarchy.add(self.meshes[0], parts)
+        values = self._hierarchy.combine(self.meshes[0], self.weights, solves)
         if not self.size:
             self.typical = self._root_mean_square(values)
             self.spread = self._root_mean_square(values - values.mean(axis=0))

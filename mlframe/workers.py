@@ -1,81 +1,76 @@
-"""Local workers: threads for a model that allows them, else processes."""
+"""Worker processes on this machine.
+
+Threads would start sooner, but on virtual machines their frequent hand-overs of the GIL were
+measured to cost all that the second core gives.
+"""
 
 import os
 import uuid
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
-from functools import cached_property, partial
+from concurrent.futures import Future
+from functools import cached_property
+from typing import Any
 
 from mlframe.arrays import Array
 from mlframe.errors import ConfigError, describe
 from mlframe.protocols import SpatialModel
 from mlframe.solving import Solved, solve
 
-_START_SECONDS = {"threads": 0.02, "processes": 0.5}
-"""About what it takes to start each kind of worker."""
+_START_SECONDS = 1.0
+"""The solving time after which workers are started unasked: about what starting them takes."""
 
 _ROUND_TRIP_SECONDS = 0.004
-_SECONDS_PER_NUMBER_SENT = 5e-8
+_SECONDS_PER_NUMBER_SENT = 2e-8
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _unpacked: dict[str, SpatialModel] = {}
 
 
 class Workers:
-    """A pool that starts at the first batch. With no `count` given, it waits until it pays."""
+    """A pool that, with no `count` given, starts only when the work pays for it.
 
-    def __init__(self, model: SpatialModel, count: int | None, threads: bool) -> None:
+    The calling process is one of the workers, unless workers were asked for and the model is not
+    `crash_proof`.
+    """
+
+    def __init__(self, model: SpatialModel, count: int | None, crash_proof: bool) -> None:
         self.count = count or _usable_cores()
-        self._model, self._asked_for, self._threads = model, count is not None, threads
-        self._submit: Callable[[int, Array], Future[Solved]] | None = None
-        self._cleanup = ExitStack()
+        self.caller_works = count in (None, 1) or crash_proof
+        self._model, self._asked_for, self._token = model, count is not None, uuid.uuid4().hex
+        self._pool: Any = None
+        self._started: Future[None] = Future()
 
-    def pay_for(self, seconds: float, numbers: int, spent: float) -> bool:
-        """Whether to hand over solves that take `seconds` and move so many `numbers`.
+    def capacity(self, seconds: float, numbers: int, spent: float) -> int:
+        """How many batches to keep in flight, of solves that take `seconds` and move `numbers`.
 
-        A forecast can be far off, so the pool starts only once solving has `spent` a good part
-        of what starting takes.
+        A forecast can be far off, so the start depends on the time already `spent`.
         """
-        if self.count == 1 or self._asked_for:
-            return self.count > 1
-        sending = 0 if self._threads else numbers * _SECONDS_PER_NUMBER_SENT
-        saving = seconds * (1 - 1 / self.count) - sending - _ROUND_TRIP_SECONDS
-        start = _START_SECONDS["threads" if self._threads else "processes"]
-        if saving <= 0 or self._submit:
-            return saving > 0
-        due = spent > 4 * start or (spent > start and saving > start)
-        return due and (self._threads or self._packed is not None)
+        others = self.count - self.caller_works
+        sending = _ROUND_TRIP_SECONDS + numbers * _SECONDS_PER_NUMBER_SENT
+        pays = seconds * others / self.count > sending
+        due = self._asked_for or (pays and spent > _START_SECONDS)
+        if others and due and self._pool is None and self._packed is not None:
+            self._start(others)
+        ready = self._started.done() and not self._started.exception()
+        return 2 * others if not self.caller_works or (pays and ready) else 0
 
     def submit(self, level: int, points: Array) -> Future[Solved]:
-        if self._submit is None:
-            self._submit = self._start_threads() if self._threads else self._start_processes()
-        return self._submit(level, points)
+        future: Future[Solved] = self._pool.submit(_solve, self._token, self._packed, level, points)
+        return future
 
     def close(self) -> None:
-        self._submit = None
-        self._cleanup.close()
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+        self._pool, self._started = None, Future()
 
-    def _start_threads(self) -> Callable[[int, Array], Future[Solved]]:
-        from threadpoolctl import threadpool_limits
-
-        self._cleanup.enter_context(threadpool_limits(1))
-        pool = ThreadPoolExecutor(self.count)
-        self._cleanup.callback(pool.shutdown, cancel_futures=True)
-        return lambda level, points: pool.submit(solve, self._model, level, points)
-
-    def _start_processes(self) -> Callable[[int, Array], Future[Solved]]:
+    def _start(self, processes: int) -> None:
         from loky import ProcessPoolExecutor
 
-        packed = self._packed
-        assert packed is not None
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        pool = ProcessPoolExecutor(self.count, env=threads)
-        self._cleanup.callback(pool.shutdown, kill_workers=True)
-        return partial(pool.submit, _solve_packed, uuid.uuid4().hex, packed)
+        self._pool = ProcessPoolExecutor(processes, env=_ONE_THREAD)
+        self._started = self._pool.submit(_unpack, self._token, self._packed)
 
     @cached_property
     def _packed(self) -> bytes | None:
-        """The model as bytes; None if it cannot leave this process and nobody insists."""
+        """The model as bytes; None if it cannot leave this process and need not."""
         import cloudpickle
 
         try:
@@ -87,13 +82,17 @@ class Workers:
             raise ConfigError("workers", cause) from error
 
 
-def _solve_packed(token: str, packed: bytes, level: int, points: Array) -> Solved:
-    """Solve in a worker, which unpacks the model once and keeps what it sets up."""
+def _unpack(token: str, packed: bytes) -> None:
+    """A worker unpacks the model once, and so keeps what the model sets up."""
     import cloudpickle
 
     if token not in _unpacked:
         _unpacked.clear()
         _unpacked[token] = cloudpickle.loads(packed)
+
+
+def _solve(token: str, packed: bytes, level: int, points: Array) -> Solved:
+    _unpack(token, packed)
     return solve(_unpacked[token], level, points)
 
 

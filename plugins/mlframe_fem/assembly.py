@@ -22,16 +22,16 @@ class Table:
     @property
     def present(self) -> Any:
         """The pairs that are more than rounding. A right angle, for one, couples nothing."""
-        sizes = np.abs(self.weights).max(axis=2)
-        return sizes > 1e-14 * sizes.max(axis=1, keepdims=True)
+        squares = np.einsum("cpq,cpq->cp", self.weights, self.weights)
+        return squares > 1e-28 * np.einsum("cp->c", squares)[:, None]
 
     def operator(self, chosen: Any, rows: Any, height: int) -> Any:
         """The matrix from values at all quadrature points to the `rows` of the `chosen` pairs."""
         cells, _, points = self.weights.shape
-        blocks = self.weights[chosen]
-        order = np.argsort(rows, kind="stable")
-        starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=height))]
-        parts = blocks[order, None, :], np.nonzero(chosen)[0][order], starts
+        pairs = np.flatnonzero(chosen)
+        by_row = sparse.csr_array((pairs, (rows, np.arange(len(rows)))), shape=(height, len(rows)))
+        blocks = self.weights.reshape(-1, 1, points).take(by_row.data, axis=0)
+        parts = blocks, by_row.data // chosen.shape[1], by_row.indptr
         return sparse.bsr_array(parts, shape=(height, cells * points)).tocsr()
 
 

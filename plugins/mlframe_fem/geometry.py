@@ -1,5 +1,6 @@
 """Which cell a point lies in, and which facets lie on the boundary."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,10 @@ def boundary_facets(mesh: Any) -> Any:
 
 def facet_keys(vertices: Any) -> Any:
     """One number for each facet, from `vertices` (of a facet, …). Three of them tell it apart."""
-    lowest = np.sort(vertices, axis=0)[:3].astype(np.uint64)
+    rows = list(vertices.astype(np.uint64))
+    for i, j in combinations(range(len(rows)), 2):  # np.sort is slow on so short an axis
+        rows[i], rows[j] = np.minimum(rows[i], rows[j]), np.maximum(rows[i], rows[j])
+    lowest = rows[:3]
     bits = np.uint64(64 // len(lowest) % 64)
     return sum(row << (bits * np.uint64(i)) for i, row in enumerate(lowest))
 

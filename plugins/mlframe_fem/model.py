@@ -1,5 +1,7 @@
 """The diffusion equation on a hierarchy of meshes, as a model."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mlframe import Array, MlframeError
@@ -17,7 +19,7 @@ _NUMBERS_AT_ONCE = 2**15
 class Diffusion:
     """The cost of a solve is cells × order^dim."""
 
-    thread_safe = True
+    crash_proof = True
     batch_size = LANES
 
     def __init__(self, spaces: Spaces, equation: Equation, quantity: Quantity) -> None:
@@ -37,11 +39,11 @@ class Diffusion:
         if points.ndim != 2 or points.shape[1] != count or not len(points):
             raise MlframeError(f"points should have shape (M, {count}), not {points.shape}")
         system, extract = self._once.get(level, lambda: self._set_up(level))
-        batch = LANES * max(1, _NUMBERS_AT_ONCE // (LANES * system.numbers_per_sample))
         padded = np.vstack([points, *[points[-1]] * (-len(points) % LANES)])
-        starts = range(0, len(padded), batch)
-        outputs = [extract(system.solve(padded[start : start + batch])) for start in starts]
-        return np.concatenate(outputs)[: len(points)]
+        width = system.numbers_per_sample
+        return _in_batches(lambda rows: extract(system.solve(rows)), padded, width, LANES)[
+            : len(points)
+        ]
 
     def _set_up(self, level: int) -> tuple[System, Extract]:
         space = self.spaces[level]
@@ -59,7 +61,8 @@ class DiffusionField(Diffusion):
         return self.spaces[level].nodes.T
 
     def prolong(self, level: int, values: Array) -> Array:
-        return np.asarray(self.spaces.prolongation(level) @ values.T).T
+        matrix = self.spaces.prolongation(level)
+        return _in_batches(lambda rows: (matrix @ rows.T).T, values, matrix.shape[0])
 
     def norm(self, level: int, values: Array) -> Array:
         axes: list[int | None] = (
@@ -68,7 +71,9 @@ class DiffusionField(Diffusion):
         gram = self._once.get(
             ("gram", level), lambda: assembly.gram(self.spaces[level].basis(), axes)
         )
-        squares: Array = np.einsum("nm,mn->m", gram @ values.T, values)
+        squares = _in_batches(
+            lambda rows: np.einsum("nm,mn->m", gram @ rows.T, rows), values, gram.shape[0]
+        )
         return np.sqrt(np.maximum(squares, 0))
 
     def probe(self, level: int, values: Array, x: Array) -> Array:
@@ -77,6 +82,19 @@ class DiffusionField(Diffusion):
         if places.ndim != 2 or places.shape[1] != dimension or not np.isfinite(places).all():
             raise MlframeError(f"x should be finite and of shape (n, {dimension}), not {x.shape}")
         return np.asarray(self.spaces[level].interpolation(places.T, strict=True) @ values.T).T
+
+
+def _in_batches(
+    function: Callable[[Array], Array], rows: Array, width: int, multiple: int = 1
+) -> Array:
+    """`function` of a few rows at a time, if it holds `width` numbers for each."""
+    batch = multiple * max(1, _NUMBERS_AT_ONCE // (multiple * width))
+    first = function(rows[:batch])
+    results = np.empty((len(rows), *first.shape[1:]))
+    results[:batch] = first
+    for start in range(batch, len(rows), batch):
+        results[start : start + batch] = function(rows[start : start + batch])
+    return results
 
 
 def model_for(spaces: Spaces, equation: Equation, quantity: Quantity) -> Diffusion:

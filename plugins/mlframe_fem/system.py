@@ -54,7 +54,7 @@ class System:
         chosen = table.present & (number[table.first] >= 0) & (number[table.second] >= 0)
         first, second = number[table.first[chosen]], number[table.second[chosen]]
         self.solver = _solver(
-            Pattern.of(len(free), first, second), space, equation.solver_tolerance
+            Pattern.of(len(free), first, second), space, free, equation.solver_tolerance
         )
         position, pattern = self.solver.position, self.solver.pattern
         slots = pattern.slots(position[first], position[second])
@@ -107,10 +107,10 @@ def _free_nodes(space: Space) -> Any:
     return np.flatnonzero(~space.nodes_on(geometry.boundary_facets(space.mesh)))
 
 
-def _solver(pattern: Pattern, space: Space, tolerance: float) -> Direct | Multigrid:
+def _solver(pattern: Pattern, space: Space, free: Any, tolerance: float) -> Direct | Multigrid:
     if pattern.size <= _LARGEST_DIRECT[space.mesh.dim()]:
         return Direct(pattern)
-    prolongations, nodes = [], space.nodes[:, _free_nodes(space)]
+    prolongations, nodes = [], space.nodes[:, free]
     for coarse in space.coarser():
         free = _free_nodes(coarse)
         prolongations.append(coarse.interpolation(nodes)[:, free])

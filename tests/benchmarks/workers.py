@@ -18,19 +18,19 @@ def python_solver(point, level):
 
 JOBS = {
     "`diffusion-2d`, Smolyak, field": example(
-        "diffusion-2d", sampler="smolyak", samples=[6993] * 4 + [2433, 2433, 241]
+        "diffusion-2d", sampler="smolyak", samples=[6993] * 4 + [2433, 801, 61]
     ),
     "`diffusion-2d`, Monte Carlo, field": example(
-        "diffusion-2d", sampler="monte-carlo", tolerance=1.2e-5
+        "diffusion-2d", sampler="monte-carlo", tolerance=8e-6
     ),
     "`diffusion-2d`, Monte Carlo, integral": example(
-        "diffusion-2d", sampler="monte-carlo", tolerance=1e-5, model__quantity="integral"
+        "diffusion-2d", sampler="monte-carlo", tolerance=5e-6, model__quantity="integral"
     ),
     "A solver in pure Python": {
         "inputs": uniform(),
         "model": {"kind": "function", "function": python_solver},
         "sampler": "monte-carlo",
-        "samples": [10_000, 3000, 1000],
+        "samples": [6000, 2000, 500],
     },
 }
 

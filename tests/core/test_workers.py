@@ -15,7 +15,7 @@ from support.toys import config
         example("diffusion-2d", tolerance=2e-4),
         config(lambda y, level: y[:, 0] ** 2 + 4.0**-level, tolerance=1e-2),
     ],
-    ids=["threads", "processes"],
+    ids=["diffusion", "function"],
 )
 def test_workers_change_nothing(table, sampler):
     one, two = (mlframe.estimate(table | {"workers": n, "sampler": sampler}) for n in (1, 2))
