@@ -16,7 +16,7 @@ from mlframe.hierarchy import Hierarchy
 from mlframe.ledger import Ledger
 from mlframe.settings import Settings
 from mlframe.solving import Solved, solve
-from mlframe.workers import Workers
+from mlframe.workers import Parcel, Workers
 
 _BATCH_SECONDS = 0.2
 """Long enough to hide the cost of a call, short enough to keep limits and share work evenly."""
@@ -116,7 +116,7 @@ class Evaluator:
 
     def _work_off(self, queue: deque[_Job], urgent: bool) -> None:
         """Dearest first. The pool is filled before this process takes a batch of its own."""
-        in_flight: dict[Future[Solved], tuple[_Job, int, Array]] = {}
+        in_flight: dict[Future[Parcel], tuple[_Job, int, Array]] = {}
         while queue or in_flight:
             if not urgent and time.monotonic() > self._deadline:
                 limit = self._settings.max_seconds
@@ -156,9 +156,9 @@ class Evaluator:
         job.finished[start] = solved.outputs
 
 
-def _collect(result: Callable[[], Solved], level: int, points: Array) -> Solved:
+def _collect(result: Callable[[], Parcel], level: int, points: Array) -> Solved:
     try:
-        return result()
+        return result().open()
     except BrokenExecutor as error:
         cause = (
             "a worker process died while this point or one near it in the queue was being solved"

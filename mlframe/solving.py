@@ -33,7 +33,7 @@ def _checked(outputs: Array, level: int, points: Array) -> Array:
     if outputs.ndim not in (1, 2) or len(outputs) != len(points) or outputs.size == 0:
         cause = f"it returned shape {outputs.shape} for {len(points)} points, not one row a point"
         raise ModelError(level, points[0], cause)
-    outputs = np.array(outputs, dtype=float).reshape(len(points), -1)
+    outputs = np.array(outputs, dtype=float, order="C").reshape(len(points), -1)
     if not np.isfinite(outputs).all():
         row, column = np.argwhere(~np.isfinite(outputs))[0]
         value = "NaN" if np.isnan(outputs[row, column]) else outputs[row, column]

@@ -5,10 +5,17 @@ measured to cost all that the second core gives.
 """
 
 import os
+import shutil
+import tempfile
 import uuid
 from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mlframe.arrays import Array
 from mlframe.errors import ConfigError, describe
@@ -19,10 +26,36 @@ _START_SECONDS = 1.0
 """The solving time after which workers are started unasked: about what starting them takes."""
 
 _ROUND_TRIP_SECONDS = 0.004
-_SECONDS_PER_NUMBER_SENT = 2e-8
+_SECONDS_PER_NUMBER_SENT = 5e-9
+_LARGEST_PIPED = 2**13
+"""More outputs go through a file. A pipe takes the GIL from the caller for every 64 kB."""
+
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _unpacked: dict[str, SpatialModel] = {}
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Solves on their way back from a worker."""
+
+    outputs: Array | Path
+    seconds: float
+
+    @classmethod
+    def of(cls, solved: Solved, spool: Path) -> "Parcel":
+        if solved.outputs.size > _LARGEST_PIPED:
+            with suppress(OSError):
+                np.save(path := spool / f"{uuid.uuid4().hex}.npy", solved.outputs)
+                return cls(path, solved.seconds)
+        return cls(solved.outputs, solved.seconds)
+
+    def open(self) -> Solved:
+        if not isinstance(self.outputs, Path):
+            return Solved(self.outputs, self.seconds)
+        solved = Solved(np.load(self.outputs), self.seconds)
+        self.outputs.unlink()
+        return solved
 
 
 class Workers:
@@ -37,6 +70,7 @@ class Workers:
         self.caller_works = count in (None, 1) or crash_proof
         self._model, self._asked_for, self._token = model, count is not None, uuid.uuid4().hex
         self._pool: Any = None
+        self._spool = Path()
         self._started: Future[None] = Future()
 
     def capacity(self, seconds: float, numbers: int, spent: float) -> int:
@@ -53,18 +87,21 @@ class Workers:
         ready = self._started.done() and not self._started.exception()
         return 2 * others if not self.caller_works or (pays and ready) else 0
 
-    def submit(self, level: int, points: Array) -> Future[Solved]:
-        future: Future[Solved] = self._pool.submit(_solve, self._token, self._packed, level, points)
+    def submit(self, level: int, points: Array) -> Future[Parcel]:
+        arguments = self._token, self._packed, self._spool, level, points
+        future: Future[Parcel] = self._pool.submit(_solve, *arguments)
         return future
 
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
+            shutil.rmtree(self._spool, ignore_errors=True)
         self._pool, self._started = None, Future()
 
     def _start(self, processes: int) -> None:
         from loky import ProcessPoolExecutor
 
+        self._spool = Path(tempfile.mkdtemp(prefix="mlframe-"))
         self._pool = ProcessPoolExecutor(processes, env=_ONE_THREAD)
         self._started = self._pool.submit(_unpack, self._token, self._packed)
 
@@ -91,9 +128,9 @@ def _unpack(token: str, packed: bytes) -> None:
         _unpacked[token] = cloudpickle.loads(packed)
 
 
-def _solve(token: str, packed: bytes, level: int, points: Array) -> Solved:
+def _solve(token: str, packed: bytes, spool: Path, level: int, points: Array) -> Parcel:
     _unpack(token, packed)
-    return solve(_unpacked[token], level, points)
+    return Parcel.of(solve(_unpacked[token], level, points), spool)
 
 
 def _usable_cores() -> int:

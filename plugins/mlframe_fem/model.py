@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from mlframe import Array, MlframeError
 from mlframe_fem import assembly
 from mlframe_fem.lazy import Once
 from mlframe_fem.quantities import Extract, Field, Quantity
 from mlframe_fem.solver.lanes import LANES
+from mlframe_fem.solver.patterns import Operator, filled
 from mlframe_fem.spaces import Spaces
 from mlframe_fem.system import Equation, System
 
@@ -39,11 +41,9 @@ class Diffusion:
         if points.ndim != 2 or points.shape[1] != count or not len(points):
             raise MlframeError(f"points should have shape (M, {count}), not {points.shape}")
         system, extract = self._once.get(level, lambda: self._set_up(level))
-        padded = np.vstack([points, *[points[-1]] * (-len(points) % LANES)])
         width = system.numbers_per_sample
-        return _in_batches(lambda rows: extract(system.solve(rows)), padded, width, LANES)[
-            : len(points)
-        ]
+        outputs = _in_batches(lambda rows: extract(system.solve(rows)), filled(points), width)
+        return outputs[: len(points)]
 
     def _set_up(self, level: int) -> tuple[System, Extract]:
         space = self.spaces[level]
@@ -61,19 +61,12 @@ class DiffusionField(Diffusion):
         return self.spaces[level].nodes.T
 
     def prolong(self, level: int, values: Array) -> Array:
-        matrix = self.spaces.prolongation(level)
-        return _in_batches(lambda rows: (matrix @ rows.T).T, values, matrix.shape[0])
+        matrix = self._once.get(("up", level), lambda: Operator(self.spaces.prolongation(level)))
+        return matrix.of_rows(self._checked(level - 1, values))
 
     def norm(self, level: int, values: Array) -> Array:
-        axes: list[int | None] = (
-            [None] if self._quantity.norm == "l2" else [*range(self.spaces.dimension)]
-        )
-        gram = self._once.get(
-            ("gram", level), lambda: assembly.gram(self.spaces[level].basis(), axes)
-        )
-        squares = _in_batches(
-            lambda rows: np.einsum("nm,mn->m", gram @ rows.T, rows), values, gram.shape[0]
-        )
+        gram = self._once.get(("gram", level), lambda: self._gram(level))
+        squares = _in_batches(gram.quadratic_form, self._checked(level, values), gram.height)
         return np.sqrt(np.maximum(squares, 0))
 
     def probe(self, level: int, values: Array, x: Array) -> Array:
@@ -83,12 +76,22 @@ class DiffusionField(Diffusion):
             raise MlframeError(f"x should be finite and of shape (n, {dimension}), not {x.shape}")
         return np.asarray(self.spaces[level].interpolation(places.T, strict=True) @ values.T).T
 
+    def _gram(self, level: int) -> Operator:
+        """Only the upper triangle, doubled, since a quadratic form cannot tell."""
+        axes = [None] if self._quantity.norm == "l2" else range(self.spaces.dimension)
+        gram = assembly.gram(self.spaces[level].basis(), list(axes))
+        return Operator(sparse.triu(gram) + sparse.triu(gram, 1))
 
-def _in_batches(
-    function: Callable[[Array], Array], rows: Array, width: int, multiple: int = 1
-) -> Array:
-    """`function` of a few rows at a time, if it holds `width` numbers for each."""
-    batch = multiple * max(1, _NUMBERS_AT_ONCE // (multiple * width))
+    def _checked(self, level: int, values: Array) -> Array:
+        """The kernels check no bounds."""
+        if np.shape(values)[1:] != (size := self.spaces[level].size,):
+            raise MlframeError(f"values should have shape (M, {size}), not {np.shape(values)}")
+        return values
+
+
+def _in_batches(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
+    """`function` of a few packs of rows at a time, if it holds `width` numbers for each."""
+    batch = LANES * max(1, _NUMBERS_AT_ONCE // (LANES * width))
     first = function(rows[:batch])
     results = np.empty((len(rows), *first.shape[1:]))
     results[:batch] = first

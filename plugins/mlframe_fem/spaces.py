@@ -93,9 +93,7 @@ class Spaces:
 
     def prolongation(self, level: int) -> Any:
         """From level − 1 to `level`: exact if the meshes are nested."""
-        return self._once.get(
-            ("up", level), lambda: self[level - 1].interpolation(self[level].nodes)
-        )
+        return self[level - 1].interpolation(self[level].nodes)
 
     def _fits(self, shape: Shape) -> bool:
         dimension, order = self.dimension, self.order

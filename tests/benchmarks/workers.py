@@ -1,12 +1,16 @@
-"""Two workers against one, on jobs of about ten seconds."""
+"""Two workers against one, on jobs of about ten seconds.
+
+The ceiling is what the machine gives two separate one-worker runs that share nothing.
+"""
 
 import math
 
 import numpy as np
+from loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 import mlframe
-from benchmarks.timing import print_table, seconds
+from benchmarks.timing import print_table
 from support.examples import example
 from support.toys import uniform
 
@@ -17,42 +21,41 @@ def python_solver(point, level):
 
 
 JOBS = {
-    "`diffusion-2d`, Smolyak, field": example(
-        "diffusion-2d", sampler="smolyak", samples=[6993] * 4 + [2433, 801, 61]
-    ),
-    "`diffusion-2d`, Monte Carlo, field": example(
-        "diffusion-2d", sampler="monte-carlo", tolerance=8e-6
-    ),
-    "`diffusion-2d`, Monte Carlo, integral": example(
-        "diffusion-2d", sampler="monte-carlo", tolerance=5e-6, model__quantity="integral"
-    ),
     "A solver in pure Python": {
         "inputs": uniform(),
         "model": {"kind": "function", "function": python_solver},
         "sampler": "monte-carlo",
-        "samples": [6000, 2000, 500],
+        "samples": [9000, 3000, 750],
     },
+    "`diffusion-2d`, Monte Carlo, integral": example(
+        "diffusion-2d", sampler="monte-carlo", tolerance=4e-6, model__quantity="integral"
+    ),
+    "`diffusion-2d`, Smolyak, field": example(
+        "diffusion-2d", sampler="smolyak", samples=[6993] * 4 + [2433] * 2, tolerance=None
+    ),
 }
 
 
-def row(name, table):
-    table = table | {"tolerance": None} if "samples" in table else table
-    (slow, one), (fast, two) = (
-        seconds(lambda n=n: mlframe.estimate(table | {"workers": n}), 2) for n in (1, 2)
-    )
-    same = [level.samples for level in one.levels] == [level.samples for level in two.levels]
-    difference = np.abs(one.mean - two.mean).max() / np.abs(one.mean).max()
+def run(table, workers=1):
+    with threadpool_limits(1):
+        result = mlframe.estimate(table | {"workers": workers})
+    return result.seconds, [level.samples for level in result.levels], result.mean
+
+
+def row(name, table, pool):
+    rounds = [(run(table), run(table, 2), max(pool.map(run, [table] * 2))) for _ in range(3)]
+    one, two, apart = (min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True))
     return (
         name,
-        f"{slow:.1f}",
-        f"{fast:.1f}",
-        f"{slow / fast:.2f}×",
-        "same" if same else "DIFFER",
-        f"{difference:.0e}",
+        f"{one[0]:.1f}",
+        f"{two[0]:.1f}",
+        f"{one[0] / two[0]:.2f}×",
+        f"{2 * one[0] / apart[0]:.2f}×",
+        "same" if one[1] == two[1] else "DIFFER",
+        f"{np.abs(one[2] - two[2]).max() / np.abs(one[2]).max():.0e}",
     )
 
 
 if __name__ == "__main__":
-    titles = "Job", "One worker, s", "Two, s", "Ratio", "Sample counts", "Difference"
-    with threadpool_limits(1):
-        print_table(titles, (row(*job) for job in JOBS.items()))
+    titles = "Job", "One worker, s", "Two, s", "Ratio", "Ceiling", "Sample counts", "Difference"
+    print_table(titles, (row(*job, get_reusable_executor(2)) for job in JOBS.items()))

@@ -82,3 +82,9 @@ def test_advance():
     expected = np.array([x + alpha * p, r - alpha * q])
     kernels.advance(alpha, p, q, x, r)
     assert np.array([x, r]) == pytest.approx(expected)
+
+
+def test_multiply_rows_and_quadratic_form():
+    operator, x = Operator(sparse.csr_array(A[0])), vectors(2).reshape(-1, SIZE)[:11]
+    assert operator.of_rows(x) == pytest.approx(x @ A[0].T)
+    assert operator.quadratic_form(x) == pytest.approx(np.diag(x @ A[0] @ x.T))

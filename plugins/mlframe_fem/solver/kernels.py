@@ -60,6 +60,31 @@ def multiply(
 
 
 @kernel
+def multiply_rows(starts: Indices, columns: Indices, data: Array, x: Array, y: Array) -> None:
+    """y[m] = S x[m] for plain rows, each of which has its own sums and so needs no pack."""
+    for m in range(len(x)):
+        source, target = x[m], y[m]
+        for i in range(len(target)):
+            total = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                total += data[k] * source[columns[k]]
+            target[i] = total
+
+
+@kernel
+def quadratic_form(starts: Indices, columns: Indices, data: Array, x: Array, y: Array) -> None:
+    """y[p] = x[p] · S x[p] in each lane, for a CSR matrix S that all samples share."""
+    for p in range(len(x)):
+        source, form = x[p], zero()
+        for i in range(len(source)):
+            total = zero()
+            for k in range(starts[i], starts[i + 1]):
+                total += data[k] * load(source, columns[k])
+            form += total * load(source, i)
+        store(y, p, form)
+
+
+@kernel
 def factorise(
     starts: Indices, columns: Indices, above: Indices, rows: Indices, slots: Indices, packs: Array
 ) -> None:

@@ -63,6 +63,22 @@ class Operator:
         kernels.multiply(*self._parts, packs, out, accumulate)
         return out
 
+    def of_rows(self, rows: Array) -> Array:
+        out = np.empty((len(rows), self.height))
+        kernels.multiply_rows(*self._parts, np.require(rows, float, ["C", "W"]), out)
+        return out
+
+    def quadratic_form(self, rows: Array) -> Array:
+        out = lanes.empty(-(-len(rows) // lanes.LANES))
+        kernels.quadratic_form(*self._parts, packed(filled(rows)), out)
+        return out.ravel()[: len(rows)]
+
+
+def filled(rows: Array) -> Array:
+    """With the last row repeated to fill the last pack."""
+    missing = -len(rows) % lanes.LANES
+    return np.vstack([rows, *[rows[-1]] * missing]) if missing else rows
+
 
 def packed(rows: Array) -> Array:
     """Rows (samples, n), a multiple of `LANES` of them, as packs."""
