@@ -50,7 +50,7 @@ class Evaluator:
     def __init__(self, hierarchy: Hierarchy, settings: Settings, reuse: bool) -> None:
         self.ledger = Ledger(hierarchy, measured=settings.cost == "measured")
         self._hierarchy, self._settings, self._reuse = hierarchy, settings, reuse
-        self._workers = Workers(hierarchy.model, settings.workers, hierarchy.crash_proof)
+        self._workers = Workers(hierarchy.model, settings.workers, hierarchy.self_contained)
         self._kept: defaultdict[int, dict[bytes, Array]] = defaultdict(dict)
         self._deadline = math.inf
 

@@ -18,7 +18,7 @@ class Hierarchy:
         self.field = model if isinstance(model, FieldModel) else None
         finest = getattr(model, "finest_level", None)
         self.finest_level: float = math.inf if finest is None else finest
-        self.crash_proof: bool = getattr(model, "crash_proof", False)
+        self.self_contained: bool = getattr(model, "self_contained", False)
         self.batch_size: int = getattr(model, "batch_size", 1)
 
     def cost(self, level: int) -> float:

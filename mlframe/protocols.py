@@ -19,8 +19,9 @@ class SpatialModel(Protocol):
 
     - ``mesh_size(level)``: h, for reporting rates. Default 2^−level.
     - ``finest_level``: the last level there is. Default: no end.
-    - ``crash_proof``: true if no solve can bring its process down, so that the calling process
-      may be one of the `workers`. Default false.
+    - ``self_contained``: true if no solve can bring its process down, and the model holds no
+      thread or connection. Then the caller is one of the `workers`, and may fork the others.
+      Default false.
     - ``batch_size``: batches cost least in multiples of this. Default 1.
     """
 

@@ -6,8 +6,13 @@ measured to cost all that the second core gives.
 
 import os
 import shutil
+import signal
+import sys
 import tempfile
+import threading
+import time
 import uuid
+import warnings
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -62,13 +67,14 @@ class Workers:
     """A pool that, with no `count` given, starts only when the work pays for it.
 
     The calling process is one of the workers, unless workers were asked for and the model is not
-    `crash_proof`.
+    `self_contained`.
     """
 
-    def __init__(self, model: SpatialModel, count: int | None, crash_proof: bool) -> None:
+    def __init__(self, model: SpatialModel, count: int | None, self_contained: bool) -> None:
         self.count = count or _usable_cores()
-        self.caller_works = count in (None, 1) or crash_proof
+        self.caller_works = count in (None, 1) or self_contained
         self._model, self._asked_for, self._token = model, count is not None, uuid.uuid4().hex
+        self._self_contained = self_contained
         self._pool: Any = None
         self._spool = Path()
         self._started: Future[None] = Future()
@@ -99,11 +105,25 @@ class Workers:
         self._pool, self._started = None, Future()
 
     def _start(self, processes: int) -> None:
+        """A fork saves the second or so of imports and set-up that a fresh process needs."""
+        import multiprocessing
+
         from loky import ProcessPoolExecutor
 
+        context = None
+        if self._self_contained and sys.platform == "linux":
+            context, _unpacked[self._token] = multiprocessing.get_context("fork"), self._model
         self._spool = Path(tempfile.mkdtemp(prefix="mlframe-"))
-        self._pool = ProcessPoolExecutor(processes, env=_ONE_THREAD)
-        self._started = self._pool.submit(_unpack, self._token, self._packed)
+        self._pool = ProcessPoolExecutor(
+            processes,
+            context=context,
+            initializer=_prepare,
+            initargs=(os.getpid(), self._spool),
+            env=_ONE_THREAD,
+        )
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of the fork
+            self._started = self._pool.submit(_unpack, self._token, self._packed)
+        _unpacked.pop(self._token, None)
 
     @cached_property
     def _packed(self) -> bytes | None:
@@ -117,6 +137,22 @@ class Workers:
                 return None
             cause = f"the model cannot be sent to workers ({describe(error)}); set workers = 1"
             raise ConfigError("workers", cause) from error
+
+
+def _prepare(parent: int, spool: Path) -> None:
+    """A worker uses one core, leaves Ctrl-C to its parent, and ends when that does."""
+    from threadpoolctl import threadpool_limits
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        shutil.rmtree(spool, ignore_errors=True)
+        os._exit(1)
+
+    threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _unpack(token: str, packed: bytes) -> None:

@@ -21,7 +21,7 @@ _NUMBERS_AT_ONCE = 2**15
 class Diffusion:
     """The cost of a solve is cells × order^dim."""
 
-    crash_proof = True
+    self_contained = True
     batch_size = LANES
 
     def __init__(self, spaces: Spaces, equation: Equation, quantity: Quantity) -> None:

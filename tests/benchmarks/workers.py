@@ -28,7 +28,7 @@ JOBS = {
         "samples": [9000, 3000, 750],
     },
     "`diffusion-2d`, Monte Carlo, integral": example(
-        "diffusion-2d", sampler="monte-carlo", tolerance=4e-6, model__quantity="integral"
+        "diffusion-2d", sampler="monte-carlo", tolerance=3e-6, model__quantity="integral"
     ),
     "`diffusion-2d`, Smolyak, field": example(
         "diffusion-2d", sampler="smolyak", samples=[6993] * 4 + [2433] * 2, tolerance=None
