@@ -5,6 +5,8 @@ The names listed here are the public interface, for programs and plugins alike.
 
 from mlframe.allocation import AllocationProblem, Demand, ErrorCurve
 from mlframe.arrays import Array
+from mlframe.comparing import compare
+from mlframe.comparison import Comparison
 from mlframe.errors import ConfigError, MlframeError, MlframeWarning, ModelError, PluginError
 from mlframe.estimator import Estimator, build, estimate
 from mlframe.hooks import hookimpl
@@ -28,6 +30,7 @@ __all__ = [
     "AllocationProblem",
     "Allocator",
     "Array",
+    "Comparison",
     "ConfigError",
     "Demand",
     "ErrorCurve",
@@ -50,6 +53,7 @@ __all__ = [
     "SpatialModel",
     "build",
     "choose",
+    "compare",
     "estimate",
     "hookimpl",
 ]

@@ -10,6 +10,7 @@ from mlframe.config import Components, assemble
 from mlframe.config_files import ConfigSource
 from mlframe.driver import drive
 from mlframe.errors import ConfigError, MlframeWarning, Stop
+from mlframe.forecast import Forecast, forecast
 from mlframe.goal import Balance, assess
 from mlframe.hierarchy import Hierarchy
 from mlframe.ladder import Ladder
@@ -63,6 +64,16 @@ class Estimator:
             warnings.warn(message, MlframeWarning, stacklevel=2)
         return final
 
+    def forecast(
+        self, tolerance: float | None = None, *, relative_tolerance: float | None = None
+    ) -> Forecast | None:
+        """What `run` would come to, by the models fitted so far; None if they cannot tell yet."""
+        if not self._ladder.terms:
+            return None
+        balance = assess(self._ladder, self._with_tolerances(tolerance, relative_tolerance))
+        with installed().blame():
+            return forecast(self._ladder, balance, self.error_model, self.allocator)
+
     def _with_tolerances(self, absolute: float | None, relative: float | None) -> Settings:
         if absolute is None and relative is None:
             return self._settings
@@ -96,7 +107,7 @@ class Estimator:
             sampler=installed().name_of("sampler", self.sampler),
             levels=levels,
             rates=summary.rates(ladder, self.error_model),
-            work=sum(level.work for level in levels),
+            work=ladder.evaluator.ledger.work,
             seconds=self._seconds,
             _probe=summary.prober(ladder, mean),
         )

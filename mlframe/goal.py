@@ -44,6 +44,11 @@ class Balance:
         """What the next round of sampling aims for."""
         return max(self._final_budget, self.sampling / _GAIN_PER_ROUND)
 
+    @property
+    def planned_budget(self) -> float:
+        """What sampling will have to meet once the mesh is fine enough."""
+        return (1 - _SPATIAL_SHARE) * self.tolerance if self.spatial.bound else self.tolerance
+
     def check_reachable(self) -> None:
         """Stop once the mesh alone is in the way, and sampling has done its part."""
         if self.obstacle is not None and self.sampling <= self._final_budget:

@@ -26,7 +26,7 @@ class Ladder:
         """What the estimate is the sum of: a plain mean, and the corrections above it."""
         self.corrections: list[Term] = []
         """From level 1 up, whether or not they are terms. They show the spatial error."""
-        self.hierarchy = hierarchy
+        self.hierarchy, self.multilevel = hierarchy, settings.multilevel
         self.evaluator = Evaluator(hierarchy, settings, reuse=sampler.shares_points)
         self._inputs, self._sampler, self._settings = inputs, sampler, settings
         self._statistic = choose(statistics.KINDS, settings.statistic, "statistic")

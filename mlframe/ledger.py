@@ -17,6 +17,15 @@ class Ledger:
         self._first: dict[int, tuple[int, float]] = {}
         self._hierarchy, self._measured = hierarchy, measured
 
+    @property
+    def work(self) -> float:
+        return sum(count * self.cost(level) for level, count in self.solves.items())
+
+    @property
+    def seconds_per_work(self) -> float:
+        """Going by each mesh's latest batch, which is free of set-up if any is."""
+        return sum(self._pace[i] * count for i, count in self.solves.items()) / self.work
+
     def record(self, level: int, points: Array, solved: Solved) -> None:
         width = solved.outputs.shape[1]
         before = (

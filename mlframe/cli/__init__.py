@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from mlframe.cli import listings, run
+from mlframe.cli import compare, developing, listings, run
 from mlframe.errors import ConfigError, MlframeError
 
 _FAILURE, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -34,6 +34,6 @@ def _parser() -> argparse.ArgumentParser:
         "3 stopped short of the tolerance.",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (run, listings):
+    for module in (run, compare, listings, developing):
         module.register(commands.add_parser)
     return parser

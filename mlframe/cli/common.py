@@ -24,6 +24,11 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_output_arguments(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--output", type=Path, metavar="DIR", help=f"write {what} to this folder")
+    parser.add_argument("--force", action="store_true", help="replace files that are there")
+
+
 def read_config(arguments: argparse.Namespace) -> tuple[dict[str, Any], Path]:
     table, folder = config_files.read(arguments.config)
     for setting in arguments.set:

@@ -7,11 +7,23 @@ from rich import box
 from rich.console import Group
 from rich.table import Table
 
+from mlframe.comparison import Comparison
 from mlframe.result import Result
 
 
 def report(result: Result) -> Group:
     return Group(_levels(result), "", _facts(result))
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    table = Table("method", box=box.SIMPLE_HEAD, show_edge=False)
+    for title in ("tolerance", "work", "seconds", "error", "true error"):
+        table.add_column(title, justify="right", no_wrap=True)
+    table.add_column("status")
+    for row in comparison.rows:
+        numbers = row.tolerance, row.work, row.seconds, row.error, row.true_error
+        table.add_row(row.method, *("" if n is None else f"{n:.3g}" for n in numbers), row.status)
+    return table
 
 
 def _levels(result: Result) -> Table:

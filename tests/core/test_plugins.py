@@ -1,11 +1,8 @@
 """Third-party plugins, installed as real distributions on a temporary path."""
 
-import sys
-
 import pytest
 
 import mlframe
-from mlframe.registry import installed
 from support.toys import SMOOTH_MEAN, config
 
 ALLOCATOR = """
@@ -26,23 +23,6 @@ class Same:
 def mlframe_allocators():
     return {"same": Same}
 """
-
-
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    def write(name, source):
-        metadata = tmp_path / f"{name}-1.dist-info"
-        metadata.mkdir()
-        (metadata / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
-        (metadata / "entry_points.txt").write_text(f"[mlframe]\n{name} = {name}\n")
-        (tmp_path / f"{name}.py").write_text(source)
-        monkeypatch.syspath_prepend(tmp_path)
-        installed.cache_clear()
-
-    yield write
-    for module in tmp_path.glob("*.py"):
-        sys.modules.pop(module.stem, None)
-    installed.cache_clear()
 
 
 def test_a_plugin_is_used_by_name_with_checked_options(install):

@@ -1,0 +1,54 @@
+"""`mlframe new-plugin` and `mlframe check`."""
+
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+from textwrap import indent
+from typing import Any
+
+from mlframe import config_files, scaffold
+from mlframe.cli.common import AddCommand, split_setting
+from mlframe.errors import MlframeError
+from mlframe.options import spelling
+from mlframe.registry import PROTOCOLS
+
+
+def register(add_command: AddCommand) -> None:
+    creating = add_command("new-plugin", help="write a package with a working plugin to ./NAME")
+    checking = add_command("check", help="run the conformance kit on an installed plugin")
+    for parser, command in ((creating, new_plugin), (checking, check)):
+        parser.add_argument("kind", type=spelling, choices=list(PROTOCOLS))
+        parser.add_argument("name", metavar="NAME")
+        parser.set_defaults(command=command)
+    checking.add_argument("--config", help="take the options, and a model's inputs, from here")
+    checking.add_argument(
+        "--set", action="append", default=[], metavar="OPTION=VALUE", help="may be repeated"
+    )
+
+
+def new_plugin(arguments: argparse.Namespace) -> int:
+    folder = Path(arguments.name)
+    scaffold.write_package(arguments.kind, folder)
+    print(f"Wrote {folder}. Next:\n  pip install -e '{folder.resolve()}[test]'")
+    print(f"  mlframe check {arguments.kind} {spelling(folder.name)}")
+    return 0
+
+
+def check(arguments: argparse.Namespace) -> int:
+    if not find_spec("hypothesis"):
+        raise MlframeError("the conformance kit needs hypothesis: pip install hypothesis")
+    from mlframe import testing
+
+    entry: dict[str, Any] = {"kind": arguments.name}
+    for key, text in (split_setting("--set", setting) for setting in arguments.set):
+        entry = config_files.amend(entry, key, config_files.parse_value(text))
+    laws, broken = testing.laws(arguments.kind), 0
+    for law, statement in laws.items():
+        try:
+            testing.check(arguments.kind, entry, law, config=arguments.config)
+            print(f"ok      {law}", flush=True)
+        except testing.LawBroken as error:
+            broken += 1
+            print(f"BROKEN  {law}\n" + indent(f"{statement}\n{error.reports[law]}", " " * 8))
+    print(f"{len(laws) - broken} of {len(laws)} laws hold")
+    return 1 if broken else 0

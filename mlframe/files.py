@@ -1,0 +1,34 @@
+"""Writes the files that users ask for."""
+
+import csv
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from mlframe.errors import ConfigError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def claim(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Make sure, before any work, that these files can be written and replace nothing unasked."""
+    if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
+        raise ConfigError(str(folder / taken[0]), "exists; choose another folder or pass --force")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ConfigError(str(folder), f"cannot be made: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise ConfigError(str(folder), "cannot be written to")
+
+
+def write_csv(path: PathLike, titles: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(map(_inert, row) for row in (titles, *rows))
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,96 @@
+"""The laws of a model. They make some hundred solves, nearly all on the two coarsest levels."""
+
+import pickle
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mlframe.arrays import Array
+from mlframe.hierarchy import Hierarchy
+from mlframe.testing.law import law, require, require_close
+from mlframe.testing.subject import Subject
+
+_LEVELS, _COUNTS = st.integers(0, 1), st.integers(1, 12)
+_DEEPEST, _DEAREST = 4, 1000
+"""The last level tried, and the most it may cost, relative to level 0."""
+
+
+@law(level=_LEVELS, count=_COUNTS, trials=6)
+def gives_a_finite_row_a_point(subject: Subject, level: int, count: int) -> None:
+    """M points give finite outputs of shape (M, outputs)."""
+    outputs = _solve(subject, level, _points(subject, count))
+    require(outputs.ndim == 2 and len(outputs) == count, f"the shape is {outputs.shape}")
+    require(np.isfinite(outputs), "an output is not finite")
+
+
+@law(level=_LEVELS, count=_COUNTS, trials=4)
+def is_deterministic(subject: Subject, level: int, count: int) -> None:
+    """The same call gives the same outputs, whatever was solved in between."""
+    points = _points(subject, count)
+    first, _, again = (_solve(subject, each, points) for each in (level, 1 - level, level))
+    require_close(again, first, "the second answer")
+
+
+@law(level=_LEVELS, count=st.integers(2, 12), trials=4)
+def ignores_batching(subject: Subject, level: int, count: int) -> None:
+    """A point's outputs do not depend on the other points of the call."""
+    points = _points(subject, count)
+    apart = np.concatenate([_solve(subject, level, point[None]) for point in points])
+    require_close(_solve(subject, level, points), apart, "the answer for the whole batch", 1e-8)
+
+
+@law()
+def costs_are_positive_and_never_fall(subject: Subject) -> None:
+    """A finer level costs at least as much."""
+    levels = range(int(min(Hierarchy(subject.component).finest_level, _DEEPEST)) + 1)
+    costs = np.array([subject.component.cost(level) for level in levels], dtype=float)
+    require((costs > 0) & (costs < np.inf) & (np.diff(costs, prepend=0) >= 0), f"they are {costs}")
+
+
+@law()
+def corrections_shrink(subject: Subject) -> None:
+    """The last correction tried is clearly smaller than an earlier one, or is only rounding."""
+    model, points = Hierarchy(subject.component), _points(subject, 4)
+    levels = range(int(min(model.finest_level, _DEEPEST)) + 1)
+    levels = range(sum(i < 3 or model.cost(i) <= _DEAREST * model.cost(0) for i in levels))
+    solves = [_solve(subject, level, points) for level in levels]
+    sizes = [
+        float(model.norm(level + 1, model.combine(level, (-1, 1), solves[level:][:2])).mean())
+        for level in levels[:-1]
+    ]
+    if len(sizes) > 1 and sizes[-1] > 1e-12 * model.norm(0, solves[0]).mean():
+        require(sizes[-1] < 0.9 * max(sizes[:-1]), f"from level 1 up, their norms are {sizes}")
+
+
+@law()
+def fields_have_an_inner_product(subject: Subject) -> None:
+    """If the outputs are a field, `norm` keeps the parallelogram law and `prolong` is linear."""
+    model = Hierarchy(subject.component)
+    if field := model.field:
+        u, v = _solve(subject, 0, _points(subject, 2))
+        fields = np.array([u, np.roll(v, 1), u + np.roll(v, 1), u - np.roll(v, 1)])
+        squares = field.norm(0, fields) ** 2
+        require_close(squares[2:].sum(), 2 * squares[:2].sum(), "‖u + v‖² + ‖u − v‖²")
+        if model.finest_level > 0:
+            finer = field.prolong(1, fields)
+            require_close(finer[2], finer[0] + finer[1], "the prolongation of a sum")
+
+
+@law()
+def can_be_sent_to_workers(subject: Subject) -> None:
+    """A copy made by cloudpickle gives the same outputs."""
+    import cloudpickle
+
+    points = _points(subject, 2)
+    expected = _solve(subject, 0, points)
+    copy = pickle.loads(cloudpickle.dumps(subject.component))
+    require_close(copy.evaluate(0, points), expected, "the copy's answer")
+
+
+def _points(subject: Subject, count: int) -> Array:
+    return subject.inputs.from_unit(np.random.default_rng(0).random((count, len(subject.inputs))))
+
+
+def _solve(subject: Subject, level: int, points: Array) -> Array:
+    level = int(min(level, Hierarchy(subject.component).finest_level))
+    return np.array(subject.component.evaluate(level, points.copy()))

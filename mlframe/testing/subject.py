@@ -1,0 +1,55 @@
+"""The plugin under test."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mlframe import config_files
+from mlframe.config_files import ConfigSource
+from mlframe.input_table import read_inputs
+from mlframe.inputs import Inputs
+from mlframe.options import split_kind
+from mlframe.registry import installed
+
+_PLAIN_INPUTS = {"y": {"kind": "uniform", "low": 0, "high": 1, "count": 3}}
+
+
+@dataclass(frozen=True)
+class Subject:
+    kind: str
+    entry: Any
+    inputs: Inputs
+    folder: Path
+
+    @classmethod
+    def of(cls, kind: str, entry: Any, config: ConfigSource | None) -> "Subject":
+        """A plugin that is given by name, with no config, takes that of an example that uses it."""
+        key = kind.replace("-", "_")
+        table, folder = config_files.read(config or {})
+        if isinstance(entry, str | Mapping):
+            name, options = split_kind(entry, key)
+            if config is None:
+                examples = (config_files.read(e.target) for e in installed().of_kind("example"))
+                using = (found for found in examples if _options(found[0], key, name) is not None)
+                table, folder = next(using, (table, folder))
+            entry = {"kind": name, **(_options(table, key, name) or {}), **options}
+        subject = cls(kind, entry, read_inputs(table.get("inputs", _PLAIN_INPUTS)), folder)
+        subject.component  # noqa: B018  # a wrong name or option is bad input, not a broken law
+        return subject
+
+    def make(self, inputs: Inputs) -> Any:
+        return installed().create(self.kind, self.entry, inputs=inputs, folder=self.folder)
+
+    @cached_property
+    def component(self) -> Any:
+        return self.make(self.inputs)
+
+
+def _options(table: Mapping[str, Any], key: str, name: str) -> dict[str, Any] | None:
+    """What a config says about its component `key`, if that is of the kind `name`."""
+    if not isinstance(table.get(key), str | Mapping):
+        return None
+    kind, options = split_kind(table[key], key)
+    return options if kind == name else None

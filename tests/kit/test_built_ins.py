@@ -1,0 +1,25 @@
+import pytest
+
+from mlframe import testing
+from mlframe.registry import PROTOCOLS, installed
+
+VARIANTS = [
+    ("allocator", {"kind": "lagrange", "method": "closed-form"}),
+    ("allocator", {"kind": "binned", "method": "closed-form"}),
+    ("error-model", {"kind": "algebraic", "decay_rate": 0.5}),
+    ("error-model", {"kind": "log-algebraic", "decay_rate": 2, "log_power": 3}),
+    ("model", {"kind": "diffusion", "order": 3, "quantity": {"kind": "integral", "of": "u^2"}}),
+]
+BUILT_IN = [
+    (plugin.kind, plugin.name)
+    for plugin in installed().plugins
+    if plugin.kind in PROTOCOLS and plugin.distribution == "mlframe-uq"
+]
+
+
+@pytest.mark.parametrize(("kind", "plugin"), BUILT_IN + VARIANTS, ids=str)
+def test_every_built_in_keeps_every_law(kind, plugin):
+    testing.check(kind, plugin)
+
+
+test_in_one_line = testing.law_tests("model", "diffusion", config="diffusion-2d")
