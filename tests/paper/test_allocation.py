@@ -170,3 +170,25 @@ def test_equilibration_shares_equally_and_never_beats_lagrange(problem):
     assert errors == pytest.approx([errors[0]] * len(errors), rel=1e-9, abs=0)
     assert problem.load(sizes) == pytest.approx(1)
     assert problem.cost(Lagrange().real_sizes(problem)) <= problem.cost(sizes) * (1 + 1e-5)
+
+
+def test_binned_is_never_dearer_than_the_papers_steps():
+    random, grid = np.random.default_rng(1), [1, 50, 60, 400, 420, 3000, 3100, 10**6]
+    for _ in range(200):
+        costs, phi = 10 ** random.uniform(0, 2, (2, 4))
+        problem = problem_of(costs, phi, 1, 0, 10 ** random.uniform(-1, 0), sizes=grid)
+        above = np.searchsorted(grid, Lagrange().real_sizes(problem))
+        sizes, upper = np.take(grid, np.maximum(above - 1, 0)), np.take(grid, above)
+        for level in np.argsort((upper - sizes) * costs):
+            if phi @ (1 / sizes) > problem.budget:
+                sizes[level] = upper[level]
+        assert problem.cost(Binned().allocate(problem)) <= sizes @ costs * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("cost", [1, 10, 100, 1000])
+def test_a_level_climbs_over_the_peak_of_its_curve_only_if_that_pays(cost):
+    problem = problem_of([1, cost], [1, 0.01], 1, 3, 0.1)
+    second = np.geomspace(1, 1e4, 400)
+    left = problem.budget - problem.demands[1].curve.error(second)
+    best = min(np.array([problem.demands[0].curve.size(e) for e in left]) + cost * second)
+    assert problem.cost(Lagrange().real_sizes(problem)) <= best * 1.001
