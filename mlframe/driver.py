@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 
-from mlframe.errors import Stop
+from mlframe.endings import check_hope
 from mlframe.goal import Balance, assess
 from mlframe.ladder import Ladder
 from mlframe.protocols import Allocator, ErrorModel
 from mlframe.settings import Settings
+from mlframe.strategy import decay_rate, next_scheme, pays_to_refine
 
 
 def drive(
@@ -25,14 +26,16 @@ def drive(
     ladder.start()
     while not (balance := assess(ladder, settings)).met:
         emit(balance)
-        if settings.samples:
-            raise Stop("the fixed `samples` do not meet the tolerance; raise or remove them")
-        balance.check_reachable()
-        if balance.needs_finer_mesh:
-            ladder.add_level()
-        elif math.isinf(balance.sampling):
-            ladder.sample(None)
+        if math.isinf(balance.sampling):
+            ladder.grow_worst(ladder.terms)
+            continue
+        curves = error_model.fit(ladder.histories())
+        check_hope(ladder, balance, curves, settings)
+        rate = decay_rate(ladder, curves)
+        if balance.needs_finer_mesh or pays_to_refine(ladder, balance, rate):
+            ladder.add_level(next_scheme(ladder, balance, rate, settings))
+        elif balance.needs_sharper_corrections:
+            ladder.grow_worst(ladder.terms[-2:], weights=(balance.spatial.ratio, 1))
         else:
-            curves = error_model.fit(ladder.histories())
             sizes = allocator.allocate(ladder.problem(curves, balance.sampling_budget))
-            ladder.sample(sizes)
+            ladder.sample(sizes, curves)

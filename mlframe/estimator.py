@@ -94,7 +94,7 @@ class Estimator:
 
     def _result(self, balance: Balance, status: str) -> Result:
         ladder, mean = self._ladder, self._ladder.mean
-        levels = summary.levels(ladder)
+        levels, rates = summary.levels(ladder), summary.rates(ladder, self.error_model)
         return Result(
             mean=float(mean[0]) if mean.size == 1 and not ladder.hierarchy.field else mean.copy(),
             error=balance.spatial.bound + balance.sampling,
@@ -103,10 +103,10 @@ class Estimator:
             tolerance=balance.tolerance,
             converged=status == CONVERGED,
             status=status,
-            warnings=summary.warnings(ladder),
+            warnings=summary.warnings(ladder, rates),
             sampler=installed().name_of("sampler", self.sampler),
             levels=levels,
-            rates=summary.rates(ladder, self.error_model),
+            rates=rates,
             work=ladder.evaluator.ledger.work,
             seconds=self._seconds,
             _probe=summary.prober(ladder, mean),

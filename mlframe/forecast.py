@@ -11,6 +11,9 @@ from mlframe.protocols import Allocator, ErrorModel, History
 
 _ANY_SIZE = 2**62
 _MOST_NEW_LEVELS = 60
+_TYPICAL_OVER_BOUND = 0.8
+_USUAL_SHARE = 0.2
+"""Of the tolerance, about what a run that is free to choose leaves to the spatial error."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,10 @@ def forecast(
 
     Where the sampler's own sizes end too soon, every size counts as admissible.
     """
-    extra = _levels_to_add(ladder, balance)
-    if extra is None or math.isinf(balance.sampling):
+    if math.isinf(balance.sampling + balance.spatial.bound):
         return None
-    problem = _problem(ladder, error_model, extra, balance.planned_budget)
+    extra, budget = _meshes_and_budget(ladder, balance)
+    problem = _problem(ladder, error_model, extra, budget)
     sizes = allocator.allocate(problem) or allocator.allocate(_unbinned(problem))
     if sizes is None:
         return None
@@ -48,15 +51,17 @@ def forecast(
     return Forecast((0,) * (finest + 1 - len(sizes)) + tuple(sizes), work, seconds)
 
 
-def _levels_to_add(ladder: Ladder, balance: Balance) -> int | None:
-    excess = balance.spatial.bound / (balance.tolerance - balance.planned_budget or math.inf)
-    if excess <= 1:
-        return 0
-    ratio = _last_ratio([term.typical for term in ladder.corrections])
-    if not (0 < ratio < 1 and math.isfinite(excess)):
-        return None
-    count = math.ceil(math.log(excess) / -math.log(ratio))
-    return count if count <= _MOST_NEW_LEVELS else None
+def _meshes_and_budget(ladder: Ladder, balance: Balance) -> tuple[int, float]:
+    """The meshes to add, and what they leave for sampling."""
+    tolerance, error, extra = balance.tolerance, balance.spatial.bound, 0
+    ratio = min(balance.spatial.ratio, _last_ratio([term.typical for term in ladder.corrections]))
+    if error:  # the doubt that few samples leave in the bound will go
+        error = min(
+            error, ladder.corrections[-1].typical * ratio / (1 - ratio) / _TYPICAL_OVER_BOUND
+        )
+    while error > (balance.share or _USUAL_SHARE) * tolerance and extra < _MOST_NEW_LEVELS:
+        error, extra = error * ratio, extra + 1
+    return extra, tolerance - (balance.share * tolerance if balance.share and error else error)
 
 
 def _problem(

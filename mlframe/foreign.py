@@ -3,6 +3,7 @@
 Neither library is imported here: a distribution is known by its methods.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mlframe import distributions
 from mlframe.arrays import Array
 from mlframe.errors import ConfigError
-from mlframe.inputs import NORMAL, UNIFORM, Group, Map, Reference
+from mlframe.inputs import NORMAL, STEPPED, UNIFORM, Group, Map, Reference
 
 _PROBES = np.r_[1e-6, 1e-3, np.linspace(0.01, 0.99, 99), 1 - 1e-3, 1 - 1e-6]
 
@@ -46,7 +47,8 @@ def _from_chaospy(joint: Any) -> list[Group]:
 
 def _chaospy_marginal(marginal: Any) -> Group:
     def quantile(probabilities: Array) -> Array:
-        return np.reshape(marginal.inv(np.ravel(probabilities)), np.shape(probabilities))
+        values = np.reshape(marginal.inv(np.ravel(probabilities)), np.shape(probabilities))
+        return np.asarray(np.round(values) if marginal.interpret_as_integer else values, float)
 
     def cdf(values: Array) -> Array:
         return np.reshape(marginal.fwd(np.ravel(values)), np.shape(values))
@@ -79,7 +81,9 @@ def _marginal(quantile: Map, upper_quantile: Map, cdf: Map) -> Group:
             return distributions.lognormal(*line)
         if high - low <= _WIDEST_SUPPORT * (upper - lower):
             return _on_support(quantile, cdf, low, high)
-    return _through_normal(quantile, upper_quantile, cdf)
+    group = _through_normal(quantile, upper_quantile, cdf)
+    stepped = np.any(np.diff(values[2:-2]) == 0) or np.all(values == np.round(values))
+    return replace(group, references=(STEPPED,)) if stepped else group
 
 
 def _line(reference: Reference, values: Array) -> tuple[float, float] | None:

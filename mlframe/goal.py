@@ -2,17 +2,24 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlframe import spatial
-from mlframe.errors import Stop
 from mlframe.ladder import Ladder
+from mlframe.scheme import Scheme
 from mlframe.settings import Settings
 
-_SPATIAL_SHARE = 0.5
+_LARGEST_SHARE = 0.9
+"""Of the tolerance, what the spatial error may take if the config fixes no share."""
 
-_GAIN_PER_ROUND = 2.0
-"""Fitted curves hold only near their data, so a round aims at no greater fall of the error."""
+_DOUBT_SHARE = 1 / 3
+"""Of what the spatial error surely leaves, the part for the doubt about that error."""
+
+_LEAST_GAIN, _MOST_GAIN_A_ROUND = 2.0, 3.0
+"""Fitted curves hold only near their data, so a round aims to divide the error by little."""
+
+_MOST_GAIN = 50.0
+"""Extrapolation is never believed to have divided the spatial error by more."""
 
 _ROUNDING = 32 * sys.float_info.epsilon
 """Relative to a typical output, the error that arithmetic alone leaves."""
@@ -25,63 +32,86 @@ class Balance:
     tolerance: float
     spatial: spatial.SpatialError
     sampling: float
+    noise: float
+    """The part of `sampling` that is left by rounding and by the model's own iterations."""
+    share: float | None
+    """Of the tolerance, what is set aside for the spatial error."""
     obstacle: str | None
     """Why no finer mesh can be added, if so."""
+    may_be_zero: bool
+    """Whether the tolerance is relative alone, and the mean is lost in its error."""
 
     @property
     def met(self) -> bool:
-        within_share = self.spatial.bound <= _SPATIAL_SHARE * self.tolerance
+        within_share = self.spatial.bound <= (self.share or 1) * self.tolerance
         total = self.spatial.bound + self.sampling
         return total <= self.tolerance and (within_share or self.obstacle is not None)
 
     @property
     def needs_finer_mesh(self) -> bool:
-        hopeless = self.spatial.floor > _SPATIAL_SHARE * self.tolerance
-        return self.obstacle is None and (hopeless or self.sampling <= self._final_budget)
+        hopeless = self.spatial.floor > (self.share or _LARGEST_SHARE) * self._aim
+        return not self.obstacle and (hopeless or math.isinf(self.spatial.floor) or self.stuck)
+
+    @property
+    def needs_sharper_corrections(self) -> bool:
+        """Whether all that is in the way is the last corrections' own sampling error."""
+        within_reach = (
+            self.spatial.floor
+            < _LARGEST_SHARE * self._aim
+            < self.spatial.bound + self.sampling
+            < math.inf
+        )
+        return self.sampling <= self.final_budget and within_reach and not self.share
+
+    @property
+    def stuck(self) -> bool:
+        """Whether sampling has done all it can."""
+        return self.sampling <= self.final_budget and not self.needs_sharper_corrections
 
     @property
     def sampling_budget(self) -> float:
         """What the next round of sampling aims for."""
-        return max(self._final_budget, self.sampling / _GAIN_PER_ROUND)
+        gain = min(
+            max(math.sqrt(self.sampling / self.final_budget), _LEAST_GAIN), _MOST_GAIN_A_ROUND
+        )
+        return max(self.final_budget, self.sampling / gain) - self.noise
 
     @property
-    def planned_budget(self) -> float:
-        """What sampling will have to meet once the mesh is fine enough."""
-        return (1 - _SPATIAL_SHARE) * self.tolerance if self.spatial.bound else self.tolerance
-
-    def check_reachable(self) -> None:
-        """Stop once the mesh alone is in the way, and sampling has done its part."""
-        if self.obstacle is not None and self.sampling <= self._final_budget:
-            raise Stop(self.obstacle)
+    def final_budget(self) -> float:
+        """For the sampling error, on the present meshes."""
+        (bound, floor), aim = (self.spatial.bound, self.spatial.floor), self._aim
+        if self.share and not self.obstacle:
+            return (1 - self.share) * aim
+        if floor < _LARGEST_SHARE * aim and math.isfinite(bound):
+            return max(aim - bound, (1 - _DOUBT_SHARE) * (aim - floor))
+        return aim / 2 if math.isinf(bound) else max(aim / 2, floor / 4)
 
     @property
-    def _final_budget(self) -> float:
-        bound, half = self.spatial.bound, (1 - _SPATIAL_SHARE) * self.tolerance
-        if self.obstacle is None or math.isinf(bound):
-            return half
-        if bound < 0.9 * self.tolerance:
-            return self.tolerance - bound
-        return max(half, self.spatial.floor / 4)
+    def _aim(self) -> float:
+        """While a relative tolerance has nothing to go by, the aim is to shrink the error."""
+        error = self.sampling + (self.spatial.bound if math.isfinite(self.spatial.bound) else 0)
+        return max(self.tolerance, error / 4) if self.may_be_zero else self.tolerance
 
 
 def assess(ladder: Ladder, settings: Settings) -> Balance:
-    noise = _ROUNDING * max(term.typical for term in ladder.terms)
+    """Of two tolerances the looser holds. The relative one goes by the least the mean can be."""
+    typical = max(term.typical for term in ladder.terms)
+    noise = max(_ROUNDING, ladder.hierarchy.solver_error(ladder.level)) * typical
     obstacle = _obstacle(ladder, settings)
-    return Balance(
-        _tolerance(ladder, settings),
-        _spatial_error(ladder, settings, noise, last=obstacle is not None),
-        ladder.sampling_error + noise,
-        obstacle,
-    )
-
-
-def _tolerance(ladder: Ladder, settings: Settings) -> float:
-    """The looser of the two. The relative one is measured against the least the mean can be."""
-    if not settings.has_tolerance:
-        return math.inf
-    relative = settings.relative_tolerance or 0.0
+    mesh_error = _spatial_error(ladder, settings, noise, last=obstacle is not None)
+    sampling, relative = ladder.sampling_error + noise, settings.relative_tolerance or 0.0
     size = ladder.hierarchy.magnitude(ladder.level, ladder.mean) if relative else 0.0
-    return max(settings.tolerance or 0.0, size * relative / (1 + relative))
+    tolerance = max(settings.tolerance or 0.0, size * relative / (1 + relative))
+    known = sampling + (mesh_error.bound if math.isfinite(mesh_error.bound) else 0)
+    return Balance(
+        tolerance if settings.has_tolerance else math.inf,
+        mesh_error,
+        sampling,
+        noise,
+        settings.share,
+        obstacle,
+        may_be_zero=bool(relative) and not settings.tolerance and size <= 2 * known,
+    )
 
 
 def _spatial_error(
@@ -89,17 +119,51 @@ def _spatial_error(
 ) -> spatial.SpatialError:
     if settings.fixed_level is not None:
         return spatial.NONE if ladder.level == settings.fixed_level else spatial.UNKNOWN
-    corrections = [
-        spatial.Correction(term.magnitude, term.estimate.error, term.typical)
-        for term in ladder.corrections
+    if settings.spatial_estimate == "last-correction":
+        error = spatial.last_correction(_corrections(ladder))
+    elif ladder.scheme.ratio:
+        error = _after_extrapolation(ladder, noise)
+    else:
+        error = spatial.from_rate(_corrections(ladder), noise, last, ladder.declared_ratio)
+    return error if settings.multilevel else replace(error, floor=error.bound)
+
+
+def _corrections(ladder: Ladder) -> list[spatial.Correction]:
+    terms = ladder.corrections[-4:]
+    means = [term.estimate.mean[None] for term in terms]
+    return [
+        spatial.Correction(
+            term.magnitude,
+            term.estimate.error,
+            term.typical,
+            turns=i > 0 and ladder.hierarchy.opposed(term.level, means[i - 1], means[i]),
+        )
+        for i, term in enumerate(terms)
     ]
-    error = spatial.ESTIMATES[settings.spatial_estimate](corrections, noise, last)
-    return error if settings.multilevel else spatial.SpatialError(error.bound, error.bound)
+
+
+def _after_extrapolation(ladder: Ladder, noise: float) -> spatial.SpatialError:
+    """What is left is assumed to fall no faster than what was removed.
+
+    Its means are far below the sampling errors, so the scouts' typical values stand in for them.
+    """
+    scouts, ratio, finest = ladder.scouts, ladder.scheme.ratio, ladder.level
+    weights = replace(ladder.scheme, pivot=0).difference(finest)
+    sampled = {t.key: t.magnitude - t.estimate.error for t in ladder.terms}
+    corrections = []
+    for level in range(finest - 2, finest + 1):
+        size = max(scouts.typical(level, weights), sampled.get((level, weights), 0))
+        turns = level > finest - 2 and scouts.turns(level, weights)
+        corrections.append(spatial.Correction(size, 0.0, size, turns))
+    error = spatial.from_rate(corrections, 8 * noise / (1 - ratio), False, ratio)
+    removed = scouts.typical(finest, Scheme().difference(finest)) * ratio / (1 - ratio)
+    least = removed / _MOST_GAIN
+    return error if error.bound > least else spatial.SpatialError(least, least, ratio)
 
 
 def _obstacle(ladder: Ladder, settings: Settings) -> str | None:
     if settings.fixed_level is not None:
-        return "the level is fixed"
+        return "the level is fixed" if ladder.level == settings.fixed_level else None
     remedy = f"or set target_level = {ladder.level} to estimate that level's own mean"
     if ladder.level >= ladder.hierarchy.finest_level:
         return f"the model has no level beyond {ladder.level}; loosen the tolerance, {remedy}"

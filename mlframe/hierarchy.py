@@ -21,11 +21,19 @@ class Hierarchy:
         self.self_contained: bool = getattr(model, "self_contained", False)
         self.batch_size: int = getattr(model, "batch_size", 1)
 
+        self.convergence_rate: float | None = getattr(model, "convergence_rate", None)
+        self._costs: dict[int, float] = {}
+
+    def solver_error(self, level: int) -> float:
+        return float(getattr(self.model, "solver_error", lambda level: 0.0)(level))
+
     def cost(self, level: int) -> float:
-        cost = float(self.model.cost(level))
-        if not 0 < cost < math.inf:
-            raise ConfigError("model.cost", f"should be positive, but is {cost} on level {level}")
-        return cost
+        if level not in self._costs:
+            if not 0 < (cost := float(self.model.cost(level))) < math.inf:
+                cause = f"should be positive, but is {cost} on level {level}"
+                raise ConfigError("model.cost", cause)
+            self._costs[level] = cost
+        return self._costs[level]
 
     def mesh_size(self, level: int) -> float:
         return float(getattr(self.model, "mesh_size", lambda level: 0.5**level)(level))
@@ -40,6 +48,20 @@ class Hierarchy:
     def magnitude(self, level: int, value: Array) -> float:
         """The norm of a single row of outputs."""
         return float(self.norm(level, value[None])[0])
+
+    def sizes(self, level: int, values: Array) -> tuple[float, float]:
+        """The root mean square of the rows' norms, and of those of their deviations."""
+        both = (self.norm(level, rows) for rows in (values, values - values.mean(axis=0)))
+        typical, spread = (math.hypot(*norms) / math.sqrt(len(values)) for norms in both)
+        return typical, spread
+
+    def opposed(self, level: int, coarse: Array, fine: Array) -> bool:
+        """Whether rows of level − 1 and of `level` point apart, rather than together or across."""
+        together, apart = (
+            math.hypot(*self.norm(level, self.combine(level - 1, (sign, 1), (coarse, fine))))
+            for sign in (1, -1)
+        )
+        return together < 0.95 * apart
 
     def combine(self, first_level: int, weights: Sequence[float], parts: Sequence[Array]) -> Array:
         """Σ weight × part over successive levels, as values on the last of them."""

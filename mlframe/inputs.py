@@ -1,7 +1,7 @@
 """The random inputs of a run, as a map from independent reference variables."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ class Reference:
     bounded: bool
     quantile: Map
     cdf: Map
+    discrete: bool = False
+    """Whether the input is a step function of this variable."""
 
     @property
     def uniform(self) -> bool:
@@ -46,6 +48,7 @@ def _normal_quantile(probabilities: Array) -> Array:
 
 UNIFORM = Reference(bounded=True, quantile=_uniform_quantile, cdf=_uniform_cdf)
 NORMAL = Reference(bounded=False, quantile=_normal_quantile, cdf=_normal_cdf)
+STEPPED = replace(NORMAL, discrete=True)
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,8 @@ class Inputs:
     def quantiles(self, points: Array) -> Array:
         """Reference variables from the unit cube."""
         laws = dict.fromkeys(self.references)
+        if not len(points):
+            return points
         if len(laws) == 1:
             return self.references[0].quantile(points)
         mapped = np.empty_like(points)
@@ -88,6 +93,8 @@ class Inputs:
         return mapped
 
     def from_reference(self, points: Array) -> Array:
+        if not len(points):
+            return points
         return np.hstack([group.from_reference(part) for group, part in self._split(points)])
 
     def to_reference(self, points: Array) -> Array:

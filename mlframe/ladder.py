@@ -3,7 +3,8 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 from mlframe import statistics
 from mlframe.allocation import AllocationProblem, Demand, ErrorCurve
@@ -14,8 +15,10 @@ from mlframe.hierarchy import Hierarchy
 from mlframe.inputs import Inputs
 from mlframe.options import choose
 from mlframe.protocols import History, Sampler, SamplingTask
+from mlframe.scheme import Scheme, Weights
+from mlframe.scouts import Scouts
 from mlframe.settings import Settings
-from mlframe.term import CORRECTION, PLAIN, Term
+from mlframe.term import Term
 
 
 class Ladder:
@@ -28,10 +31,25 @@ class Ladder:
         """From level 1 up, whether or not they are terms. They show the spatial error."""
         self.hierarchy, self.multilevel = hierarchy, settings.multilevel
         self.evaluator = Evaluator(hierarchy, settings, reuse=sampler.shares_points)
+        self.power = 2.0 if sampler.independent_levels else 1.0
+        self.scheme = Scheme(base=0 if settings.multilevel else settings.fixed_level or 0)
         self._inputs, self._sampler, self._settings = inputs, sampler, settings
         self._statistic = choose(statistics.KINDS, settings.statistic, "statistic")
-        self._power = 2.0 if sampler.independent_levels else 1.0
+        self._made: dict[tuple[int, Weights], Term] = {}
         self._first = self._first_sizes()
+
+    @cached_property
+    def scouts(self) -> Scouts:
+        def solve(level: int, points: Array) -> Array:
+            return self._statistic(self.evaluator.solve([(level, points)])[0])
+
+        return Scouts(next(iter(self._first)), self.hierarchy, solve)
+
+    @property
+    def declared_ratio(self) -> float:
+        """Of the next correction to the last, by the model's own word; 0 if it gives none."""
+        width, rate = self.hierarchy.mesh_size, self.hierarchy.convergence_rate
+        return (width(self.level) / width(self.level - 1)) ** rate if rate and self.level else 0.0
 
     @property
     def level(self) -> int:
@@ -46,32 +64,33 @@ class Ladder:
     @property
     def sampling_error(self) -> float:
         errors = [term.estimate.error for term in self.terms]
-        return math.hypot(*errors) if self._power == 2 else sum(errors)
+        return math.hypot(*errors) if self.power == 2 else sum(errors)
 
     def start(self) -> None:
         """Take the pilot samples, or the fixed ones. The first term comes before any deadline."""
         if not self.terms:
             base = next(iter(self._first))
-            sizes = base.quadrature.sizes
-            affordable = sizes[max(0, bisect_right(sizes, self._settings.max_solves // 2) - 1)]
-            self._reach(
-                {base: min(base.quadrature.pilot, self._first[base], affordable)}, urgent=True
-            )
+            try:
+                self._reach({base: min(base.quadrature.pilot, self._first[base])}, urgent=True)
+            except Stop:
+                self.terms = [base if base.size else self._last_resort(base)]
+                raise
             self.terms = [base]
-        if len(self.terms) < len(self._first) or self.terms[0].size < self._first.get(
-            self.terms[0], 0
-        ):
+        if any(term.size < size for term, size in self._first.items()):
             self._reach(self._first)
             self.terms = list(self._first)
 
-    def add_level(self) -> None:
-        """Add the next mesh, with pilot samples."""
-        correction = self._term(self.level + 1, CORRECTION)
-        kept = self.terms if self._settings.multilevel else []
-        term = correction if kept else self._term(correction.level, PLAIN)
-        self._reach({new: new.quadrature.pilot for new in (correction, term)})
+    def add_level(self, scheme: Scheme) -> None:
+        """Add the next mesh, and take pilot samples of the terms that `scheme` then newly has."""
+        level, terms = self.level + 1, list[Term]()
+        for key in scheme.terms(level):
+            terms.append(self._piloted(*key, previous=terms[-1] if terms else None))
+        correction = terms[-1]
+        if len(terms) == 1:
+            before = (self.corrections or self.terms)[-1]
+            correction = self._piloted(level, scheme.difference(level), before)
+        self.scheme, self.terms = scheme, terms
         self.corrections.append(correction)
-        self.terms = [*kept, term]
 
     def histories(self) -> list[History]:
         return [term.history() for term in self.terms]
@@ -81,38 +100,69 @@ class Ladder:
             Demand(curve, self.cost(term), term.quadrature.sizes, term.admissible(term.size))
             for term, curve in zip(self.terms, curves, strict=True)
         ]
-        return AllocationProblem(demands, budget, self._power)
+        return AllocationProblem(demands, budget, self.power)
 
     def cost(self, term: Term) -> float:
-        """Of one more sample. Where points are shared, the coarser solves are there already."""
-        meshes = term.meshes[-1:] if self._sampler.shares_points else term.meshes
-        return sum(map(self.evaluator.ledger.cost, meshes))
+        return self.cost_of(*term.key)
 
-    def sample(self, sizes: Sequence[int] | None) -> None:
-        """Grow the terms to `sizes`. If that is no growth, grow the one that errs most."""
-        pairs = zip(self.terms, sizes, strict=True) if sizes else ()
-        targets = {term: size for term, size in pairs if size > term.size}
-        self._reach(targets or self._fallback())
+    def cost_of(self, level: int, weights: Weights) -> float:
+        """Of one more sample. Where points are shared, the terms below have the coarser solves."""
+        shared = self._sampler.shares_points and sum(weights) < 0.5
+        return sum(
+            map(
+                self.evaluator.ledger.cost,
+                range(level + 1 - (1 if shared else len(weights)), level + 1),
+            )
+        )
 
-    def _fallback(self) -> dict[Term, int]:
-        worst = max(self.terms, key=lambda term: term.estimate.error)
+    def sample(self, sizes: Sequence[int] | None, curves: Sequence[ErrorCurve]) -> None:
+        """Grow the terms to `sizes`, or until they have the errors that `curves` predict there.
+
+        If the sizes are no growth, grow the term that errs most.
+        """
+        plans = zip(self.terms, sizes, curves, strict=True) if sizes else ()
+        growing = [(term, size, curve) for term, size, curve in plans if size > term.size]
+        if not growing:
+            return self.grow_worst(self.terms)
+        enough = {
+            t: min(float(curve.error(size)), 0.99 * t.estimate.error) for t, size, curve in growing
+        }
+        return self._reach({term: size for term, size, _ in growing}, enough)
+
+    def grow_worst(self, terms: Sequence[Term], weights: Sequence[float] = ()) -> None:
+        """Grow by half the one of `terms` whose error, times its weight, is largest."""
+        if self._settings.samples:
+            raise Stop("the fixed `samples` cannot tell their error; raise or remove them")
+        weight = dict(zip(terms, weights, strict=False))
+        worst = max(terms, key=lambda term: term.estimate.error * weight.get(term, 1))
         size = worst.admissible(worst.size * 1.5)
         if size <= worst.size:
             raise Stop(
-                f"the sampler has no size beyond {worst.size:,} for level {worst.level}; "
-                "loosen the tolerance or choose another sampler"
+                f"the output of level {worst.level} is too rough for this sampler, which has no "
+                f"size beyond {worst.size:,}; choose another sampler or loosen the tolerance"
             )
-        return {worst: size}
+        self._reach({worst: size})
 
-    def _reach(self, targets: Mapping[Term, int], urgent: bool = False) -> None:
-        """Sample until every term has its size, with all terms' solves in flight together."""
+    def _reach(
+        self,
+        targets: Mapping[Term, int],
+        enough: Mapping[Term, float] | None = None,
+        urgent: bool = False,
+    ) -> None:
+        """Sample until every term has its size, or an error that is small `enough`.
+
+        All terms' solves are in flight together.
+        """
         self.evaluator.afford(max(size - term.size for term, size in targets.items()))
-        while asked := {t: points for t, size in targets.items() if len(points := t.ask(size))}:
+        waiting = dict(targets)
+        while asked := {t: points for t, size in waiting.items() if len(points := t.ask(size))}:
             requests = [(mesh, points) for term, points in asked.items() for mesh in term.meshes]
             solves = map(self._statistic, self.evaluator.solve(requests, urgent))
             for term in asked:
                 term.tell([next(solves) for _ in term.meshes])
-        for term, size in targets.items():
+                if enough and term.estimate.error < enough[term]:
+                    del waiting[term]
+        for term, size in waiting.items():
             if term.size < term.admissible(size):
                 raise Stop(f"the sampler ran dry at {term.size:,} samples on level {term.level}")
 
@@ -122,21 +172,40 @@ class Ladder:
         if last > self.hierarchy.finest_level:
             key = "samples" if settings.target_level is None else "target_level"
             raise ConfigError(key, f"the model ends on level {self.hierarchy.finest_level}")
-        base = 0 if settings.multilevel else last
-        terms = [self._term(base, PLAIN)]
-        terms += [self._term(level, CORRECTION) for level in range(base + 1, last + 1)]
+        terms: list[Term] = []
+        for level, weights in self.scheme.terms(last if settings.samples else self.scheme.base):
+            terms.append(self._term(level, weights, previous=terms[-1] if terms else None))
         if not settings.samples:
             return {term: term.quadrature.pilot for term in terms}
         for term, size in zip(terms, settings.samples, strict=True):
             _check_admissible(term, size)
         return dict(zip(terms, settings.samples, strict=True))
 
-    def _term(self, level: int, weights: Sequence[float]) -> Term:
+    def _last_resort(self, base: Term) -> Term:
+        """The least that the sampler can do, unchecked, for limits that allow no pilot."""
+        term = self._started(*base.key, previous=None, certify=False)
+        self._reach({term: term.quadrature.sizes[0]}, urgent=True)
+        term.estimate = replace(term.estimate, error=math.inf)
+        return term
+
+    def _piloted(self, level: int, weights: Weights, previous: Term | None) -> Term:
+        term = self._term(level, weights, previous)
+        self._reach({term: term.quadrature.pilot})
+        return term
+
+    def _term(self, level: int, weights: Weights, previous: Term | None) -> Term:
+        if (level, weights) not in self._made:
+            certify = self._settings.has_tolerance
+            self._made[level, weights] = self._started(level, weights, previous, certify)
+        return self._made[level, weights]
+
+    def _started(self, level: int, weights: Weights, previous: Term | None, certify: bool) -> Term:
         settings, norm = self._settings, partial(self.hierarchy.norm, level)
+        below = previous.quadrature if previous else None
         task = SamplingTask(
-            self._inputs, level, norm, settings.seed, settings.confidence, settings.has_tolerance
+            self._inputs, level, norm, settings.seed, settings.confidence, certify, below
         )
-        return Term(level, weights, self._sampler.start(task), self.hierarchy)
+        return Term(level, weights, self._sampler.start(task), self.hierarchy, self.power == 2)
 
 
 def _check_admissible(term: Term, size: int) -> None:

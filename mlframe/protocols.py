@@ -22,6 +22,8 @@ class SpatialModel(Protocol):
     - ``self_contained``: true if no solve can bring its process down, and the model holds no
       thread or connection. Then the caller is one of the `workers`, and may fork the others.
       Default false.
+    - ``convergence_rate``: the α of theory. No faster one is believed, and one far off is reported.
+    - ``solver_error(level)``: what its iterations leave, relative to the outputs. Default 0.
     - ``batch_size``: batches cost least in multiples of this. Default 1.
     """
 
@@ -61,6 +63,8 @@ class SamplingTask:
     confidence: float = 0.95
     certify: bool = True
     """Whether a tolerance rests on the error, so that extra points to check it are well spent."""
+    previous: "Quadrature | None" = None
+    """That of the term below, to learn from. The first term, a plain mean, has none."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,10 @@ class Estimate:
 
 
 class Quadrature(Protocol):
-    """Integrates one correction. Calls of `ask` that return points alternate with `tell`."""
+    """Integrates one correction. Calls of `ask` that return points alternate with `tell`.
+
+    Points that only check the error need not count toward the size.
+    """
 
     @property
     def sizes(self) -> Sequence[int]:

@@ -20,6 +20,9 @@ class Settings:
     samples: Annotated[list[PositiveInt], Field(min_length=1)] | None = None
     cost: Literal["declared", "measured"] = "declared"
     spatial_estimate: Literal["rate", "last-correction"] = "rate"
+    spatial_share: Annotated[float, Field(gt=0, lt=1)] | None = None
+    extrapolate: bool = True
+    drop_levels: bool = True
     max_level: NonNegativeInt = 20
     max_solves: PositiveInt = 10**8
     max_seconds: PositiveFloat | None = None
@@ -38,6 +41,15 @@ class Settings:
     @property
     def has_tolerance(self) -> bool:
         return self.tolerance is not None or self.relative_tolerance is not None
+
+    @property
+    def share(self) -> float | None:
+        """Of the tolerance, for the spatial error. The paper's estimate comes with its halves."""
+        return self.spatial_share or (0.5 if self.spatial_estimate == "last-correction" else None)
+
+    @property
+    def extrapolates(self) -> bool:
+        return self.extrapolate and self.spatial_estimate == "rate" and self.fixed_level is None
 
     @property
     def fixed_level(self) -> int | None:

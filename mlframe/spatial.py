@@ -1,15 +1,22 @@
 """Estimates of the error that remains beyond the finest mesh, from the corrections so far."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from statistics import linear_regression
 
 _SAFETY = 1.25
 """Roache's factor for a rate that three or more meshes have shown."""
 
 _DRIFT_WEIGHT = 2.0
 """How many times its last change the ratio of successive corrections may yet change."""
+
+_LOOK_BACK = 4
+
+_SLOW_RATIO, _SLOW_TAIL = 0.75, 3.0
+"""At a rate a little under ½, the slowest in common use: the next correction over the last, and
+the sum of all later ones."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,8 @@ class Correction:
     mean: float
     error: float
     typical: float
+    turns: bool = False
+    """Whether the mean points against the one before."""
 
     @property
     def most(self) -> float:
@@ -34,44 +43,49 @@ class SpatialError:
     bound: float
     floor: float
     """How far more samples could lower the bound."""
+    ratio: float = 0.5
+    """What another mesh is expected to leave of it."""
 
 
 NONE, UNKNOWN = SpatialError(0.0, 0.0), SpatialError(math.inf, math.inf)
 
 
-def last_correction(corrections: Sequence[Correction], noise: float, last: bool) -> SpatialError:
+def last_correction(corrections: Sequence[Correction]) -> SpatialError:
     """The paper's estimate. It holds if each correction is at most half the one before."""
     return SpatialError(corrections[-1].mean, corrections[-1].least) if corrections else UNKNOWN
 
 
-def from_rate(corrections: Sequence[Correction], noise: float, last: bool) -> SpatialError:
+def from_rate(
+    corrections: Sequence[Correction], noise: float, last: bool, least_ratio: float
+) -> SpatialError:
     """The geometric tail of the corrections, at the slower of their last two ratios.
 
-    Corrections below `noise` count as rounding. If this mesh is the `last` there can be, a single
-    ratio has to do, and only half the rate it shows is believed.
+    A ratio that drifts may drift on, or betray a slower term that is yet to take over; the bound
+    allows for either. Corrections below `noise` count as rounding. If this mesh is the `last`
+    there can be, a single ratio has to do, and only half the rate it shows is believed.
     """
-    recent = corrections[-3:]
+    recent = [replace(each, error=each.error + noise) for each in corrections[-3:]]
     if len(recent) < (2 if last else 3):
         return UNKNOWN
-    if all(max(correction.most, correction.typical) <= noise for correction in recent[-2:]):
-        return SpatialError(recent[-1].most, recent[-1].least)
-    ratios = [_Ratio.between(coarse, fine) for coarse, fine in pairwise(recent)]
-    slowest = max(ratio.likely for ratio in ratios)
+    if all(max(each.mean, each.typical) <= 4 * noise for each in recent[-2:]):
+        return SpatialError(corrections[-1].most, corrections[-1].least)
+    usual = _typical_ratio(corrections[-_LOOK_BACK:])
+    ratios = [_Ratio.between(coarse, fine, usual) for coarse, fine in pairwise(recent)]
+    slowest, (before, latest) = max(ratio.likely for ratio in ratios), recent[-2:]
     drift = max(0.0, max(r.least for r in ratios) - min(r.most for r in ratios))
-    ratio = slowest + _DRIFT_WEIGHT * drift if len(ratios) > 1 else math.sqrt(slowest)
-    if not ratio < 1:
-        return UNKNOWN
-    tail, (before, latest) = _SAFETY * ratio / (1 - ratio), recent[-2:]
-    return SpatialError(
-        bound=tail * max(latest.most, ratio * before.most),
-        floor=tail * max(latest.least, ratio * before.least),
+    if len(ratios) > 1 and before.turns != latest.turns and all(r.least for r in ratios):
+        drift = sum(ratio.least for ratio in ratios)
+    ratio = max(
+        slowest + _DRIFT_WEIGHT * drift if len(ratios) > 1 else math.sqrt(slowest), least_ratio
     )
+    if not ratio < 1:
+        return UNKNOWN if latest.least or before.least else SpatialError(math.inf, 0.0)
 
+    def tail(before: float, latest: float) -> float:
+        steady = _SAFETY * ratio / (1 - ratio) * max(latest, min(ratio, slowest) * before)
+        return max(steady, slowest / (1 - slowest) * latest + _SLOW_TAIL * drift * before)
 
-ESTIMATES: dict[str, Callable[[Sequence[Correction], float, bool], SpatialError]] = {
-    "rate": from_rate,
-    "last-correction": last_correction,
-}
+    return SpatialError(tail(before.most, latest.most), tail(before.least, latest.least), slowest)
 
 
 @dataclass(frozen=True)
@@ -83,10 +97,24 @@ class _Ratio:
     most: float
 
     @classmethod
-    def between(cls, coarse: Correction, fine: Correction) -> "_Ratio":
+    def between(cls, coarse: Correction, fine: Correction, usual: float) -> "_Ratio":
         """Where the means are uncertain, typical samples speak: no mean can outlast them."""
         least, most = _divide(fine.least, coarse.most), _divide(fine.most, coarse.least)
-        return cls(least, min(max(_divide(fine.typical, coarse.typical), least), most), most)
+        return cls(least, min(max(usual, least), most), most)
+
+
+def _typical_ratio(corrections: Sequence[Correction]) -> float:
+    """The trend of the typical samples, or a slower last ratio, as far as that is no outlier.
+
+    If they shrink at all, their means are taken to shrink at a rate of about ½ or more.
+    """
+    seen = [(level, each.typical) for level, each in enumerate(corrections) if each.typical]
+    if len(seen) < 2:
+        return _SLOW_RATIO
+    levels, sizes = zip(*seen, strict=True)
+    trend = math.exp(linear_regression(levels, list(map(math.log, sizes))).slope)
+    ratio = max(trend, min(sizes[-1] / sizes[-2], math.sqrt(trend)))
+    return min(ratio, _SLOW_RATIO) if trend < 0.95 else ratio
 
 
 def _divide(top: float, bottom: float) -> float:

@@ -9,6 +9,10 @@ from mlframe.arrays import Array
 from mlframe.ladder import Ladder
 from mlframe.protocols import ErrorModel, PowerLawCurve
 from mlframe.result import Level, Rates
+from mlframe.scheme import Scheme
+
+_FAR = 1.8
+"""The factor by which an observed rate must miss the declared one to be worth a warning."""
 
 
 def levels(ladder: Ladder) -> tuple[Level, ...]:
@@ -29,23 +33,38 @@ def levels(ladder: Ladder) -> tuple[Level, ...]:
 
 
 def rates(ladder: Ladder, error_model: ErrorModel) -> Rates:
-    corrections = (ladder.corrections or ladder.terms[1:])[-3:]
-    widths = [ladder.hierarchy.mesh_size(term.level) for term in corrections]
-    costs = [ladder.evaluator.ledger.cost(term.level) for term in corrections]
+    levels, typical, spreads = _last_corrections(ladder)
+    widths = [ladder.hierarchy.mesh_size(level) for level in levels]
+    costs = [ladder.evaluator.ledger.cost(level) for level in levels]
     return Rates(
-        alpha=_exponent(widths, [term.magnitude for term in corrections]),
-        beta=_exponent(widths, [term.spread for term in corrections]),
+        alpha=_exponent(widths, typical),
+        beta=_exponent(widths, spreads),
         gamma=_exponent([1 / width for width in widths], costs),
         mu2=_sampling_rate(ladder, error_model),
     )
 
 
-def warnings(ladder: Ladder) -> tuple[str, ...]:
+def warnings(ladder: Ladder, rates: Rates) -> tuple[str, ...]:
     found = [f"level {t.level}: {text}" for t in ladder.terms for text in t.estimate.warnings]
     corrections = ladder.corrections or ladder.terms[1:]
     if corrections and not any(term.typical or term.magnitude for term in corrections):
         found.append("all corrections are exactly zero; does the model use its level?")
+    declared, seen = ladder.hierarchy.convergence_rate, rates.alpha
+    clear = len(corrections) > 2 and all(t.estimate.error < t.magnitude for t in corrections[-3:])
+    known = seen is not None and (clear or ladder.scheme.ratio)
+    if declared and known and not 1 / _FAR < (seen or 0) / declared < _FAR:
+        found.append(f"corrections shrink like h^{seen:.2g}, but the model declares h^{declared:g}")
     return tuple(found)
+
+
+def _last_corrections(ladder: Ladder) -> tuple[list[int], list[float], list[float]]:
+    """Their levels, sizes and spreads. Where the terms are extrapolated, the scouts tell them."""
+    terms = (ladder.corrections or ladder.terms[1:])[-3:]
+    levels = [term.level for term in terms]
+    if not ladder.scheme.ratio:
+        return levels, [term.magnitude for term in terms], [term.spread for term in terms]
+    keys, scouts = [(level, Scheme().difference(level)) for level in levels], ladder.scouts
+    return levels, [scouts.typical(*key) for key in keys], [scouts.spread(*key) for key in keys]
 
 
 def prober(ladder: Ladder, mean: Array) -> Callable[[Array], Array] | None:

@@ -10,8 +10,9 @@ import numpy as np
 from mlframe.arrays import Array
 from mlframe.hierarchy import Hierarchy
 from mlframe.protocols import Estimate, History, Quadrature
+from mlframe.scheme import Weights
 
-PLAIN, CORRECTION = (1.0,), (-1.0, 1.0)
+_ENOUGH_TO_MEASURE = 20_000
 
 _NUMBERS_AT_ONCE = 2**21
 """The inputs and outputs that one step may hold, so that memory does not grow with the size."""
@@ -21,16 +22,25 @@ class Term:
     """The mean of Σ weights × solves, whose last weight belongs to mesh `level`."""
 
     def __init__(
-        self, level: int, weights: Sequence[float], quadrature: Quadrature, hierarchy: Hierarchy
+        self,
+        level: int,
+        weights: Weights,
+        quadrature: Quadrature,
+        hierarchy: Hierarchy,
+        random: bool,
     ) -> None:
         self.level, self.weights, self.quadrature = level, weights, quadrature
+        self.key = level, weights
         self.meshes = range(level - len(weights) + 1, level + 1)
         self.estimate = Estimate(size=0, mean=np.zeros(1), error=math.inf)
         self.magnitude = 0.0
         """The norm of the mean."""
         self.typical = self.spread = 0.0
-        """The root mean square of the norms of the first values, and of their deviations."""
-        self._hierarchy = hierarchy
+        """The root mean square norm of the early values, and of their deviations."""
+        self.first_count = 0
+        self.some_points = self.some_values = np.empty((0, 0))
+        """A few from both ends of the first batch."""
+        self._hierarchy, self._random, self._measured = hierarchy, random, 0
         self._observed: dict[int, float] = {}
         self._asked: Array | None = None
         self._step = quadrature.pilot
@@ -54,23 +64,32 @@ class Term:
         """Take the outputs at the points last asked for, one array for each of `meshes`."""
         assert self._asked is not None
         values = self._hierarchy.combine(self.meshes[0], self.weights, solves)
-        if not self.size:
-            self.typical = self._root_mean_square(values)
-            self.spread = self._root_mean_square(values - values.mean(axis=0))
+        if not self.first_count:
+            self.first_count, rows = len(values), np.arange(len(values))
+            some = np.union1d(rows[:8], rows[-4:])
+            self.some_points, self.some_values = self._asked[some], values[some]
+        if not self.typical or (self._random and self._measured < _ENOUGH_TO_MEASURE):
+            self._measure(values)
         self._step = max(64, _NUMBERS_AT_ONCE // (self._asked.shape[1] + values.shape[1]))
         self._asked = None
         estimate = self.quadrature.tell(values)
-        self.estimate = (
-            replace(estimate, error=math.inf) if math.isnan(estimate.error) else estimate
-        )
+        error = math.inf if math.isnan(estimate.error) else float(estimate.error)
+        self.estimate = replace(estimate, error=error)
         self.magnitude = self._hierarchy.magnitude(self.level, estimate.mean)
-        self._observed[estimate.size] = estimate.error
+        self._observed[estimate.size] = error
+
+    def _measure(self, values: Array) -> None:
+        """A grid's later points lie further out, so only random ones add to a first impression."""
+        before, self._measured = self._measured, self._measured + len(values)
+        shares = np.sqrt([before / self._measured, len(values) / self._measured])
+        both = shares[:, None] * [
+            (self.typical, self.spread),
+            self._hierarchy.sizes(self.level, values),
+        ]
+        self.typical, self.spread = np.hypot(*both).tolist()
 
     def history(self) -> History:
         observed = dict(self.estimate.earlier or self._observed) | {self.size: self.estimate.error}
         finite = [pair for pair in sorted(observed.items()) if math.isfinite(pair[1])]
         sizes, errors = np.array(finite, dtype=float).reshape(-1, 2).T
         return History(sizes, errors)
-
-    def _root_mean_square(self, values: Array) -> float:
-        return math.hypot(*self._hierarchy.norm(self.level, values)) / math.sqrt(len(values))

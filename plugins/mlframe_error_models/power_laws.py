@@ -9,8 +9,9 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from mlframe import Array, History
 from mlframe_error_models.curve import PowerLaw
 
-_RECENT = 4
-"""The observations of each level that count. Older ones are from before the rate set in."""
+_RECENT, _RECENT_SPAN = 4, 16
+"""A level's last observations count: so many, or all within this factor of its size. Older ones
+are from before the rate set in."""
 
 _SLOWEST, _UNINFORMED, _FASTEST = 0.25, 1.0, 10.0
 """The range of fitted decay rates, and the guess while no level has two observations."""
@@ -71,7 +72,9 @@ def _deviations(histories: Sequence[History], smallest: int) -> Array:
     tables = [np.empty((3, 0))]
     for history in histories:
         usable = (history.errors > 0) & (history.sizes >= smallest)
-        sizes, errors = history.sizes[usable][-_RECENT:], history.errors[usable][-_RECENT:]
+        sizes, errors = history.sizes[usable], history.errors[usable]
+        count = max(_RECENT, int(np.sum(sizes * _RECENT_SPAN > history.sizes[-1])))
+        sizes, errors = sizes[-count:], errors[-count:]
         if len(sizes) > 1:
             table = np.log([sizes, np.log(np.maximum(sizes, 2)), errors])
             tables.append(table - table.mean(axis=1, keepdims=True))

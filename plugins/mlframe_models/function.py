@@ -22,12 +22,14 @@ class Function:
         function: Callable[..., Any] | str,
         vectorized: bool = False,
         cost: PositiveFloat | Callable[[int], float] = 2.0,
+        convergence_rate: PositiveFloat | None = None,
         folder: Path = Path(),
     ) -> None:
         self._function = (
             resolve(function, folder, "function") if isinstance(function, str) else function
         )
         self._vectorized, self._cost = vectorized, cost
+        self.convergence_rate = convergence_rate
 
     def cost(self, level: int) -> float:
         return self._cost(level) if callable(self._cost) else self._cost**level

@@ -2,16 +2,28 @@
 
 from collections.abc import Callable
 
-from mlframe import Sampler, hookimpl
-from mlframe_samplers.isotropic import PiecewiseLinear, Smolyak
+from mlframe import Inputs, Sampler, hookimpl
+from mlframe_samplers.grids import Adaptive, PiecewiseLinear, Smolyak
 from mlframe_samplers.monte_carlo import MonteCarlo
+from mlframe_samplers.quasi_monte_carlo import QuasiMonteCarlo
+
+_MOST_INPUTS_FOR_A_GRID = 200
+
+
+def best_for(inputs: Inputs) -> Sampler:
+    """`adaptive`; or `quasi-monte-carlo` for discrete inputs, or more than 200."""
+    few = len(inputs) <= _MOST_INPUTS_FOR_A_GRID
+    suits_a_grid = few and not any(law.discrete for law in inputs.references)
+    return Adaptive() if suits_a_grid else QuasiMonteCarlo()
 
 
 @hookimpl
 def mlframe_samplers() -> dict[str, Callable[..., Sampler]]:
     return {
-        "default": Smolyak,
+        "default": best_for,
+        "adaptive": Adaptive,
         "monte-carlo": MonteCarlo,
         "piecewise-linear": PiecewiseLinear,
+        "quasi-monte-carlo": QuasiMonteCarlo,
         "smolyak": Smolyak,
     }

@@ -4,11 +4,12 @@ A block is the tensor product of one step on each axis. Its `Index` lists the ax
 is not 0, so its length does not grow with the number of inputs.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
-from itertools import combinations, product
+from itertools import accumulate, product
 from typing import TypeAlias
 
 import numpy as np
@@ -88,20 +89,32 @@ def ancestors(rules: Sequence[Rule], index: Index) -> list[Index]:
     """All blocks under this one, itself last, in the order that `Shape.ancestry` counts."""
     found: list[Index] = [()]
     for axis, step in index:
-        choices = [((axis, number),) if number else () for number in rules[axis].lineage(step)]
+        choices = _lineage(rules[axis], axis, step)
         found = [head + choice for head in found for choice in choices]
     return found
 
 
-def shell(rules: Sequence[Rule], level: int) -> Iterator[Index]:
-    """The blocks whose steps add up to `level`."""
-    if level == 0:
-        yield ()
-    shortest = min(rule.last_step for rule in rules)
-    for depth in range(1, min(level, len(rules)) + 1):
-        for cuts in combinations(range(1, level), depth - 1):
-            steps = np.diff([0, *cuts, level]).tolist()
-            for axes in combinations(range(len(rules)), depth):
-                index = tuple(zip(axes, steps, strict=True))
-                if level <= shortest or all(s <= rules[a].last_step for a, s in index):
-                    yield index
+@lru_cache(maxsize=2**16)
+def _lineage(rule: Rule, axis: int, step: int) -> list[Index]:
+    return [((axis, number),) if number else () for number in rule.lineage(step)]
+
+
+def shell(rules: Sequence[Rule], level: int, weights: Sequence[float] = ()) -> Iterator[Index]:
+    """The blocks whose steps, times their axes' `weights`, add up to within (level − 1, level]."""
+    weights = weights or [1] * len(rules)
+    lightest = [*accumulate(reversed(weights), min, initial=math.inf)][::-1]
+
+    def extend(index: Index, first: int, room: float) -> Iterator[Index]:
+        if room < 1:
+            yield index
+        for axis in range(first, len(rules)):
+            if lightest[axis] > room:
+                break
+            for step in range(1, min(int(room / weights[axis]), rules[axis].last_step) + 1):
+                longer, left = (*index, (axis, step)), room - step * weights[axis]
+                if left >= 1:
+                    yield from extend(longer, axis + 1, left)
+                else:
+                    yield longer
+
+    return extend((), 0, level)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from mlframe import Array, Estimate, SamplingTask
+from mlframe_samplers.extremes import Extremes, stream, student
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,9 @@ class RunningMean:
 
     def __init__(self, task: SamplingTask, pilot: int) -> None:
         self.pilot, self._task = pilot, task
-        self._stream = np.random.default_rng([task.seed, task.level])
+        self._stream = stream(task)
         self._size, self._mean, self._squares = 0, np.zeros(1), 0.0
+        self.extremes: Extremes = Extremes(task, getattr(task.previous, "extremes", None))
 
     def ask(self, size: int) -> Array:
         inputs = self._task.inputs
@@ -41,21 +43,22 @@ class RunningMean:
 
     def tell(self, values: Array) -> Estimate:
         """Merges the sums of squared deviations, which loses nothing to a large mean."""
-        norm, count, mean = self._task.norm, len(values), values.mean(axis=0)
-        shift, share = mean - self._mean, count / (self._size + count)
-        self._squares += np.sum(norm(values - mean) ** 2)
-        self._squares += self._size * share * norm(shift[None])[0] ** 2
-        self._size, self._mean = self._size + count, self._mean + share * shift
-        width = self._half_width()
-        return Estimate(
-            self._size, self._mean, width / math.sqrt(self._size), earlier=((1, width),)
-        )
+        count, before = len(values), self._mean
+        self._size += count
+        self._mean = before + count / self._size * (values.mean(axis=0) - before)
+        deviations = self._task.norm(values - self._mean)
+        shift = self._task.norm((self._mean - before)[None])[0]
+        self._squares += deviations @ deviations + (self._size - count) * shift**2
+        self.extremes.tell(values, deviations)
+        error = self._error()
+        earlier = ((1, error * math.sqrt(self._size)),)
+        return Estimate(self._size, self._mean, error, earlier, self.extremes.warnings)
 
-    def _half_width(self) -> float:
-        """Of Student's interval, times √M."""
-        from scipy.special import stdtrit
-
+    def _error(self) -> float:
+        """Student's interval, for a variance at the upper end of its own interval."""
         if self._size < 2:
             return math.inf
-        quantile = stdtrit(self._size - 1, (1 + self._task.confidence) / 2)
-        return float(quantile * math.sqrt(self._squares / (self._size - 1)))
+        quantile = student(self._task.confidence, self._size)
+        doubt = math.sqrt(max(self.extremes.kurtosis - 1, 2) / self._size)
+        variance = self._squares / (self._size - 1) * (1 + quantile * doubt)
+        return quantile * math.sqrt(variance / self._size) + self.extremes.unseen

@@ -1,11 +1,14 @@
 """Rules that interpolate by Lagrange polynomials."""
 
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 
 from mlframe import Array, Reference
 from mlframe_samplers.rules import Rule
+
+_REACH = 12.0
+"""The standard deviations beyond which a normal law has no nodes, and counts as having no mass."""
 
 
 class Polynomial(Rule):
@@ -25,8 +28,7 @@ class Polynomial(Rule):
         size = len(self[step].all_nodes)
         if self.law.bounded:
             return -np.cos(np.linspace(0, np.pi, 5 + size // 2))
-        reach = 9 + 2 * np.sqrt(size)
-        return np.linspace(-reach, reach, 40 + 2 * size)
+        return np.linspace(-_REACH, _REACH, 40 + size)
 
 
 class ClenshawCurtis(Polynomial):
@@ -41,6 +43,42 @@ class ClenshawCurtis(Polynomial):
         return np.asarray(np.sin(np.pi / 2 * dyadic_nodes(step)))
 
 
+class Leja(Polynomial):
+    """The nodes ±`table`, and then pairs of weighted Leja points.
+
+    Each pair goes where the polynomial with all nodes so far as roots is largest, for a normal law
+    after weighting by the root of the density. That keeps interpolation stable.
+    """
+
+    def __init__(self, law: Reference, table: Sequence[Sequence[float]] = ()) -> None:
+        super().__init__(law)
+        self._table, self._pairs = table, [len(nodes) for nodes in table] or [1]
+        while sum(self._pairs) < (500 if law.bounded else 36):
+            self._pairs.append(sum(self._pairs) + 1 if table else 1 + sum(self._pairs) // 3)
+        self.last_step = len(self._pairs)
+
+    def count(self, step: int) -> int:
+        return 2 * self._pairs[step - 1] if step else 1
+
+    def nodes(self, step: int) -> Array:
+        if not step:
+            return np.zeros(1)
+        half = self._table[step - 1] if step <= len(self._table) else self._greedy(step)
+        return np.concatenate([-np.flip(half), half])
+
+    def _greedy(self, step: int) -> list[float]:
+        grid = np.linspace(0, 1, 20_000)[1:]
+        grid = np.sin(np.pi / 2 * grid) if self.law.bounded else _REACH * grid
+        height, found = (0 * grid if self.law.bounded else -(grid**2) / 4), []
+        with np.errstate(divide="ignore"):
+            for node in self[step - 1].all_nodes:
+                height += np.log(np.abs(grid - node))
+            for _ in range(self._pairs[step - 1]):
+                found.append(float(grid[height.argmax()]))
+                height += np.log(np.abs(grid**2 - found[-1] ** 2))
+        return sorted(found)
+
+
 def doubling_count(step: int) -> int:
     """The nodes that each step adds to reach 1, 3, 5, 9, … in all."""
     return step + 1 if step < 2 else 1 << (step - 1)
@@ -52,8 +90,3 @@ def dyadic_nodes(step: int) -> Array:
         return np.array([-1.0, 1.0] if step else [0.0])
     count = doubling_count(step)
     return np.arange(1 - count, count, 2, dtype=float) / count
-
-
-@cache
-def clenshaw_curtis(law: Reference) -> Rule:
-    return ClenshawCurtis(law)

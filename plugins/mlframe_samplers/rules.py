@@ -29,6 +29,18 @@ class Rule(ABC):
             self._steps[number] = Step(self, number)
         return self._steps[number]
 
+    @cached_property
+    def size(self) -> int:
+        """The nodes of all steps."""
+        return sum(map(self.count, range(self.last_step + 1)))
+
+    def children(self, step: int) -> Sequence[int]:
+        """The steps that can follow this one."""
+        return (step + 1,) if step < self.last_step else ()
+
+    def parent(self, step: int) -> int:
+        return step - 1
+
     def lineage(self, step: int) -> Sequence[int]:
         """The steps that lead to this one, from 0 up to itself."""
         return range(step + 1)
@@ -63,6 +75,14 @@ class Step:
     @cached_property
     def nodes(self) -> Array:
         return self.rule.nodes(self.number)
+
+    @cached_property
+    def count(self) -> int:
+        return self.rule.count(self.number)
+
+    @cached_property
+    def depth(self) -> int:
+        return len(self.rule.lineage(self.number)) - 1
 
     @cached_property
     def all_nodes(self) -> Array:

@@ -1,6 +1,7 @@
 """A sparse grid in hierarchical form, for any rules and any downward-closed set of blocks."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -87,9 +88,10 @@ class SparseGrid:
 
     def _tensor_rows(self, bundle: Bundle) -> Rows:
         """For each block, the rows of the full tensor grid under it."""
-        starts = [[self.starts[a] for a in ancestors(self.rules, i)] for i in bundle.indices]
+        under = chain.from_iterable(ancestors(self.rules, index) for index in bundle.indices)
+        starts = np.fromiter(map(self.starts.__getitem__, under), np.intp)
         ancestor, offset = bundle.shape.ancestry
-        return np.array(starts, dtype=np.intp)[:, ancestor] + offset
+        return starts.reshape(len(bundle.indices), -1)[:, ancestor] + offset
 
 
 def _parts(bundle: Bundle, outputs: int) -> Iterator[Bundle]:

@@ -28,7 +28,7 @@ def row(dimension, cells, samples):
     return f"{dimension}D", f"{unknowns:,}", *times, f"{difference:.0e}"
 
 
-if __name__ == "__main__":
+def main():
     titles = (
         "Domain",
         "Unknowns",
@@ -40,3 +40,7 @@ if __name__ == "__main__":
     )
     with threadpool_limits(1):
         print_table(titles, (row(*case) for case in CASES))
+
+
+if __name__ == "__main__":
+    main()

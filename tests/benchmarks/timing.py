@@ -16,3 +16,4 @@ def print_table(titles, rows):
     print("| " + " | ".join(titles) + " |\n" + "|---" * len(titles) + "|")
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()

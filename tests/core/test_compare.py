@@ -17,7 +17,13 @@ def test_rows_are_fresh_runs_of_all_combinations():
 
 @pytest.mark.parametrize("multilevel", [True, False])
 def test_a_forecast_is_near_the_run_itself(multilevel):
-    table = config(sampler="monte-carlo", multilevel=multilevel, tolerance=1e-2)
+    table = config(
+        sampler="monte-carlo",
+        multilevel=multilevel,
+        tolerance=1e-2,
+        spatial_share=0.5,
+        extrapolate=False,
+    )
     estimator = mlframe.build(table)
     estimator.run()
     ahead, made = estimator.forecast(1e-3), mlframe.estimate(table | {"tolerance": 1e-3})

@@ -6,7 +6,7 @@ import pytest
 import mlframe
 from support.toys import SMOOTH_MEAN, Recorder, config, smooth
 
-SAMPLERS = ["smolyak", "piecewise-linear", "monte-carlo"]
+SAMPLERS = ["adaptive", "smolyak", "piecewise-linear", "monte-carlo"]
 
 
 def stopped(table):
@@ -25,7 +25,7 @@ def test_the_error_bar_holds(sampler, multilevel):
     assert (sum(level.samples > 0 for level in result.levels) > 1) == multilevel
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS[:2])
+@pytest.mark.parametrize("sampler", SAMPLERS[:3])
 def test_a_tighter_run_solves_no_point_twice(sampler):
     model = Recorder()
     estimator = mlframe.build(config(model, tolerance=1e-3, sampler=sampler))
@@ -76,9 +76,11 @@ def test_fixed_samples_that_miss_a_tolerance_say_so():
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_units_do_not_matter(scale):
-    plain = mlframe.estimate(config(relative_tolerance=1e-5))
+    plain = mlframe.estimate(config(relative_tolerance=1e-5, sampler="smolyak"))
     scaled = mlframe.estimate(
-        config(lambda y, level: scale * smooth(y, level), relative_tolerance=1e-5)
+        config(
+            lambda y, level: scale * smooth(y, level), relative_tolerance=1e-5, sampler="smolyak"
+        )
     )
     assert scaled.mean == pytest.approx(scale * SMOOTH_MEAN, rel=1e-5)
     assert scaled.work == plain.work

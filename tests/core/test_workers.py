@@ -8,7 +8,7 @@ from support.examples import example
 from support.toys import config
 
 
-@pytest.mark.parametrize("sampler", ["smolyak", "monte-carlo"])
+@pytest.mark.parametrize("sampler", ["adaptive", "smolyak", "monte-carlo"])
 @pytest.mark.parametrize(
     "table",
     [

@@ -4,6 +4,10 @@ from mlframe import testing
 from mlframe.registry import PROTOCOLS, installed
 
 VARIANTS = [
+    ("sampler", {"kind": "piecewise-linear", "local": True}),
+    ("sampler", {"kind": "smolyak", "rule": "leja"}),
+    ("sampler", {"kind": "smolyak", "weights": {"y1": 1.5}}),
+    ("sampler", {"kind": "adaptive", "rule": "clenshaw-curtis"}),
     ("allocator", {"kind": "lagrange", "method": "closed-form"}),
     ("allocator", {"kind": "binned", "method": "closed-form"}),
     ("error-model", {"kind": "algebraic", "decay_rate": 0.5}),

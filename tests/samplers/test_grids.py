@@ -6,10 +6,11 @@ import mlframe
 from mlframe.input_table import read_inputs
 from mlframe.inputs import UNIFORM
 from mlframe_samplers.blocks import bundle, shell
-from mlframe_samplers.isotropic import PiecewiseLinear, Smolyak
-from mlframe_samplers.polynomial import clenshaw_curtis
+from mlframe_samplers.grids import PiecewiseLinear, Smolyak
+from mlframe_samplers.polynomial import ClenshawCurtis
 from mlframe_samplers.sparse_grid import SparseGrid
-from support.toys import integrate, uniform
+from support import genz
+from support.toys import config, integrate, uniform
 
 PUBLISHED_SIZES = {  # Burkardt's sparse_grid_cc
     2: [1, 5, 13, 29, 65, 145],
@@ -41,7 +42,7 @@ def test_weights_are_chaospys(dimension, level):
     expected = {}
     for node, weight in zip(map(tuple, nodes.T.round(12)), weights, strict=True):
         expected[node] = expected.get(node, 0) + weight
-    grid = SparseGrid([clenshaw_curtis(UNIFORM)] * dimension)
+    grid = SparseGrid([ClenshawCurtis(UNIFORM)] * dimension)
     for each in range(level + 1):
         grid.extend(bundle(grid.rules, shell(grid.rules, each)))
     points = grid.points(grid.bundles)
@@ -80,3 +81,44 @@ def test_a_grid_reproduces_the_functions_of_its_space(sampler, function):
         quadrature.tell(function(*quadrature.ask(size).T)[:, None])
     points = np.random.default_rng(0).uniform(0, 2, (50, 3))
     assert quadrature.interpolate(points)[:, 0] == pytest.approx(function(*points.T), abs=1e-11)
+
+
+def test_a_function_that_vanishes_on_both_axes():
+    def squares(y):
+        return (y[:, 0] * y[:, 1]) ** 2
+
+    assert integrate(squares, uniform(2, low=-1), 29, "smolyak").mean == pytest.approx(1 / 9)
+
+
+def test_a_grid_past_the_limit_is_refused():
+    with pytest.raises(mlframe.ConfigError, match="the nearest is 20201"):
+        integrate(np.sum, uniform(100), 1_353_801, "smolyak")
+
+
+@pytest.mark.parametrize("weights", [[1, 2, 3.5], {"y2": 1.25}])
+def test_weighted_grids_have_the_sizes_they_state(weights):
+    quadrature, seen = start(Smolyak(weights=weights), uniform(3)), np.empty((0, 3))
+    for size in quadrature.sizes[:6]:
+        seen = np.vstack([seen, points := quadrature.ask(size)])
+        quadrature.tell(points)
+        assert len(np.unique(seen, axis=0)) == size
+    assert len(np.unique(seen[:, 0])) == 33 > len(np.unique(seen[:, 1]))
+
+
+def work(function, exact, count, sampler, tolerance):
+    table = config(lambda y, level: function(y), uniform(count), target_level=0, sampler=sampler)
+    result = mlframe.estimate(table | {"tolerance": tolerance})
+    assert result.mean == pytest.approx(exact, abs=tolerance)
+    return result.work
+
+
+@pytest.mark.parametrize("better", ["adaptive", {"kind": "smolyak", "weights": [1, 2, 3, 4, 4]}])
+def test_unequal_inputs_take_less_work(better):
+    problem = *genz.gaussian(3.0 ** -np.arange(-1, 4), np.full(5, 0.3)), 5
+    assert 2 * work(*problem, better, 1e-7) < work(*problem, "smolyak", 1e-7)
+
+
+def test_local_hats_take_less_work_at_a_jump():
+    problem = lambda y: 1.0 * (y[:, 0] > 0.3), 0.7, 1
+    local = {"kind": "piecewise-linear", "local": True}
+    assert 20 * work(*problem, local, 1e-4) < work(*problem, "piecewise-linear", 1e-4)

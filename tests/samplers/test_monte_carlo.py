@@ -9,13 +9,15 @@ import mlframe
 from support.toys import Recorder, config, integrate, uniform
 
 
-def test_the_interval_is_students():
+def test_the_interval_is_students_for_a_variance_at_its_upper_bound():
     model = Recorder(lambda y, level: 1e6 + y[:, 0] ** 2)
     result = mlframe.estimate(config(model, samples=[5000], sampler="monte-carlo", confidence=0.9))
     values = model.points(0)[:, 0] ** 2
     low, high = scipy.stats.ttest_1samp(values, 0).confidence_interval(0.9)
     assert result.mean - 1e6 == pytest.approx(values.mean(), abs=1e-8)
-    assert result.error == pytest.approx((high - low) / 2, rel=1e-2)
+    doubt = 1.645 * np.sqrt(2 / 5000)  # these values have a kurtosis below a normal law's
+    one_more = np.abs(values - values.mean()).max() / 5000
+    assert result.error == pytest.approx((high - low) / 2 * np.sqrt(1 + doubt) + one_more, rel=1e-2)
 
 
 def test_streams_differ_by_seed_and_level_alone():

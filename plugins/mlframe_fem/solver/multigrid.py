@@ -14,12 +14,9 @@ from mlframe_fem.solver.patterns import Operator, Pattern
 
 MAX_ITERATIONS = 200
 
-Cycle = Callable[[Array, Array], Array]
-"""Given a pack b, it writes an approximation of A⁻¹ b to x and returns b · x."""
-
 
 class Multigrid:
-    """Stops each sample once its error in the energy norm has fallen by `tolerance`.
+    """Starts each sample from its coarse solution, and stops at a relative energy error `tolerance`.
 
     `prolongations` lead from each coarser space to the one before it. A sample that does not
     converge is solved directly.
@@ -39,17 +36,17 @@ class Multigrid:
 
     def _iterate(self, entries: Array, load: Array, x: Array) -> Any:
         """Which lanes converged. Those that have stand still, so no sample depends on another."""
-        matrix = self.pattern.starts, self.pattern.columns, entries
-        cycle = self._top.cycle(entries)
+        cycle = _Cycle(self._top, entries)
         r, z, p, q = lanes.empty(4, len(x))
-        r[:], x[:], p[:] = load, 0, 0
+        cycle.guess(load, x)
+        guessed = cycle.residual(load, x, r, p, q)
         energy, beta = cycle(r, z), np.zeros(lanes.LANES)
-        goal = energy * self.tolerance**2
+        goal = (guessed + energy) * self.tolerance**2
         for _ in range(MAX_ITERATIONS):
             if not (active := energy > goal).any():
                 break
             kernels.advance(
-                _ratio(energy, kernels.turn(*matrix, z, beta, p, q), active), p, q, x, r
+                _ratio(energy, kernels.turn(*cycle.matrix, z, beta, p, q), active), p, q, x, r
             )
             before, energy = energy, cycle(r, z)
             beta = _ratio(energy, before, active)
@@ -71,38 +68,55 @@ class _Stage:
         shape = len(self.below.pattern.columns), len(pattern.columns)
         slots = self.below.pattern.slots(first, second)
         self.pattern: Pattern = pattern
-        self._coarsen = Operator(sparse.coo_array((weights, (slots, sources)), shape=shape))
-        self._prolong, self._restrict = Operator(prolongation), Operator(prolongation.T)
+        self.coarsen = Operator(sparse.coo_array((weights, (slots, sources)), shape=shape))
+        self.prolong, self.restrict = Operator(prolongation), Operator(prolongation.T)
 
-    def cycle(self, entries: Array) -> Cycle:
-        matrix = self.pattern.starts, self.pattern.columns, entries
-        descend = self._descent(self._coarsen(entries[None]))
-        residual, coarse = lanes.empty(1, self.pattern.size), lanes.empty(1, self._restrict.height)
 
-        def run(b: Array, x: Array) -> Array:
-            kernels.sweep_up(*matrix, b, x, residual[0])
-            self._prolong(descend(self._restrict(residual, coarse)), x[None], accumulate=True)
-            return kernels.sweep_down(*matrix, b, x, residual[0])
+class _Cycle:
+    """A stage and all below it, for one pack of matrices."""
 
-        return run
+    def __init__(self, stage: _Stage, entries: Array) -> None:
+        self.matrix = stage.pattern.starts, stage.pattern.columns, entries
+        self._stage, self._coarse_entries = stage, stage.coarsen(entries[None])
+        self._work = lanes.empty(1, stage.pattern.size)
+        self._coarse_b, self._coarse_x = lanes.empty(2, 1, stage.restrict.height)
+        if isinstance(stage.below, Direct):
+            stage.below.factorise(self._coarse_entries)
+            self._below: _Cycle | Direct = stage.below
+        else:
+            self._below = _Cycle(stage.below, self._coarse_entries[0])
 
-    def _descent(self, entries: Array) -> Callable[[Array], Array]:
-        below = self.below
-        if isinstance(below, Direct):
-            below.factorise(entries)
+    def __call__(self, b: Array, x: Array) -> Array:
+        """Writes an approximation of A⁻¹ b to x, and returns b · x."""
+        kernels.sweep_up(*self.matrix, b, x, self._work[0])
+        self._stage.prolong(self._from_below(self._work, _Cycle.__call__), x[None], accumulate=True)
+        return kernels.sweep_down(*self.matrix, b, x, self._work[0])
 
-            def exactly(b: Array) -> Array:
-                below.substitute(entries, b)
-                return b
+    def guess(self, b: Array, x: Array) -> None:
+        """Full multigrid: the coarser level's solution, itself a guess improved by one cycle."""
+        self._stage.prolong(self._from_below(b[None], _Cycle._improved_guess), x[None])
 
-            return exactly
-        cycle, x = below.cycle(entries[0]), lanes.empty(1, below.pattern.size)
+    def residual(self, b: Array, x: Array, r: Array, p: Array, q: Array) -> Array:
+        """r = b − A x, with p and q as scratch. Returns x · A x."""
+        p[:] = 0
+        energy = kernels.turn(*self.matrix, x, np.zeros(lanes.LANES), p, q)
+        np.subtract(b, q, out=r)
+        return energy
 
-        def roughly(b: Array) -> Array:
-            cycle(b[0], x[0])
-            return x
+    def _improved_guess(self, b: Array, x: Array) -> None:
+        r, p, q = lanes.empty(3, len(x))
+        self.guess(b, x)
+        self.residual(b, x, r, p, q)
+        self(r, p)
+        x += p
 
-        return roughly
+    def _from_below(self, b: Array, solve: Callable[["_Cycle", Array, Array], object]) -> Array:
+        self._stage.restrict(b, self._coarse_b)
+        if isinstance(self._below, Direct):
+            self._below.substitute(self._coarse_entries, self._coarse_b)
+            return self._coarse_b
+        solve(self._below, self._coarse_b[0], self._coarse_x[0])
+        return self._coarse_x
 
 
 def _galerkin_terms(pattern: Pattern, prolongation: Any) -> tuple[Any, Any, Array, Any]:

@@ -1,0 +1,44 @@
+"""A few points that are solved on every mesh, to compare meshes free of sampling error."""
+
+from collections.abc import Callable
+
+from mlframe.arrays import Array
+from mlframe.hierarchy import Hierarchy
+from mlframe.scheme import Weights
+from mlframe.term import Term
+
+
+class Scouts:
+    """Some of the first points asked for. Where levels share points, they cost next to nothing."""
+
+    def __init__(
+        self, first: Term, hierarchy: Hierarchy, solve: Callable[[int, Array], Array]
+    ) -> None:
+        self._points, self._hierarchy, self._solve = first.some_points, hierarchy, solve
+        self._solves = {first.level: first.some_values}
+        self._sizes: dict[tuple[int, Weights], tuple[float, float]] = {}
+
+    def values(self, level: int, weights: Weights) -> Array:
+        meshes = range(level - len(weights) + 1, level + 1)
+        for mesh in (mesh for mesh in meshes if mesh not in self._solves):
+            self._solves[mesh] = self._solve(mesh, self._points)
+        return self._hierarchy.combine(meshes[0], weights, [self._solves[m] for m in meshes])
+
+    def typical(self, level: int, weights: Weights) -> float:
+        """The root mean square of the norms."""
+        return self._measure(level, weights)[0]
+
+    def spread(self, level: int, weights: Weights) -> float:
+        """The same, of the deviations from their mean."""
+        return self._measure(level, weights)[1]
+
+    def turns(self, level: int, weights: Weights) -> bool:
+        """Whether these values point against the same combination one level down."""
+        return self._hierarchy.opposed(
+            level, self.values(level - 1, weights), self.values(level, weights)
+        )
+
+    def _measure(self, level: int, weights: Weights) -> tuple[float, float]:
+        if (level, weights) not in self._sizes:
+            self._sizes[level, weights] = self._hierarchy.sizes(level, self.values(level, weights))
+        return self._sizes[level, weights]
