@@ -25,6 +25,7 @@ from mlframe.protocols import (
     SpatialModel,
 )
 from mlframe.result import Result
+from mlframe.schema import Kinds
 
 __all__ = [
     "AllocationProblem",
@@ -40,6 +41,7 @@ __all__ = [
     "FieldModel",
     "History",
     "Inputs",
+    "Kinds",
     "MlframeError",
     "MlframeWarning",
     "ModelError",

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mlframe import distributions, schema, statistics
 from mlframe.errors import ConfigError
-from mlframe.input_table import read_inputs
+from mlframe.input_table import read_inputs, with_those_of
 from mlframe.inputs import Inputs
 from mlframe.options import configure, parameters
 from mlframe.protocols import Allocator, ErrorModel, Sampler, SpatialModel
@@ -31,13 +32,35 @@ def assemble(table: Mapping[str, Any], folder: Path) -> tuple[Components, Settin
     for key in table:
         if key not in known:
             raise ConfigError.unknown(str(key), "key", key, known)
-    for key in ("inputs", "model"):
-        if key not in table:
-            raise ConfigError(key, "is required")
+    if "model" not in table:
+        raise ConfigError("model", "is required")
     settings = configure(Settings, {k: table[k] for k in parameters(Settings) if k in table}, "")
-    inputs = read_inputs(table["inputs"])
-    parts = {
-        key: installed().create(kind, table.get(key, DEFAULT), inputs=inputs, folder=folder)
-        for key, kind in _COMPONENTS.items()
+
+    def create(key: str, inputs: Inputs) -> Any:
+        entry = table.get(key, DEFAULT)
+        return installed().create(_COMPONENTS[key], entry, inputs=inputs, folder=folder)
+
+    if table.get("inputs") == {}:
+        raise ConfigError("inputs", "should name at least one input, or be left out")
+    inputs = read_inputs(table.get("inputs", {}))
+    model = create("model", inputs)
+    inputs = with_those_of(model, inputs)
+    parts = {key: create(key, inputs) for key in _COMPONENTS if key != "model"}
+    return Components(inputs, model, **parts), settings
+
+
+def json_schema() -> dict[str, Any]:
+    table: dict[str, Any] = schema.options(Settings) | {
+        "title": "mlframe config",
+        "required": ["model"],
     }
-    return Components(inputs, **parts), settings
+    law = schema.choice(distributions.KINDS, {"count": {"type": "integer", "minimum": 1}})
+    table["properties"] |= {
+        key: schema.choice({plugin.name: plugin.target for plugin in installed().of_kind(kind)})
+        for key, kind in _COMPONENTS.items()
+    } | {
+        "$schema": {"type": "string"},
+        "inputs": {"type": "object", "additionalProperties": law},
+        "statistic": schema.choice(statistics.KINDS),
+    }
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **table, "description": ""}

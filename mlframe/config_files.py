@@ -1,12 +1,13 @@
 """Finds, reads and amends config files."""
 
-import json
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from mlframe import parsing
 from mlframe.errors import ConfigError
 from mlframe.registry import installed
 
@@ -18,15 +19,29 @@ def read(source: ConfigSource) -> tuple[dict[str, Any], Path]:
     if isinstance(source, Mapping):
         return dict(source), Path.cwd()
     path = _locate(source)
-    if path.suffix.lower() not in _PARSERS:
-        raise ConfigError(str(path), f"should end in one of {', '.join(_PARSERS)}")
+    if path.suffix.lower() not in parsing.PARSERS:
+        raise ConfigError(str(path), f"should end in one of {', '.join(parsing.PARSERS)}")
     try:
-        table = _PARSERS[path.suffix.lower()](path.read_text(encoding="utf-8-sig"))
+        if path.stat().st_size > parsing.MAX_BYTES:
+            raise ValueError(f"it is larger than {parsing.MAX_BYTES:,} bytes")
+        table = parsing.parse(path.read_bytes(), path.suffix.lower())
     except (OSError, ValueError) as error:
         raise ConfigError(str(path), f"cannot be read: {error}") from None
     if not isinstance(table, dict):
         raise ConfigError(str(path), "should hold a table of keys")
+    table.pop("$schema", None)
     return table, path.resolve().parent
+
+
+@contextmanager
+def naming(source: ConfigSource) -> Iterator[None]:
+    """Lets a `ConfigError` about a key say which file that key is in."""
+    try:
+        yield
+    except ConfigError as error:
+        if not isinstance(source, Mapping) and _is_file(source) and error.key != str(Path(source)):
+            error.file = str(source)
+        raise
 
 
 def amend(table: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
@@ -56,25 +71,12 @@ def _locate(source: object) -> Path:
             "", f"a config is a dict, a path or an example's name, not {source!r:.80}"
         )
     path = Path(source)
-    if path.is_file():
+    if _is_file(path):
         return path
     if path.suffix or len(path.parts) != 1:
         raise ConfigError(str(path), "no such file")
     return Path(installed().find("example", path.name).target)
 
 
-def _parse_yaml(text: str) -> Any:
-    import yaml
-
-    try:
-        return yaml.safe_load(text)
-    except yaml.YAMLError as error:
-        raise ValueError(" ".join(str(error).split())) from None
-
-
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    ".toml": tomllib.loads,
-    ".json": json.loads,
-    ".yaml": _parse_yaml,
-    ".yml": _parse_yaml,
-}
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isfile(source)  # noqa: PTH113  # never raises

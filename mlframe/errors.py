@@ -16,10 +16,10 @@ class ConfigError(MlframeError):
 
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(key, cause)
-        self.key, self.cause = key, cause
+        self.key, self.cause, self.file = key, cause, ""
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.cause}" if self.key else self.cause
+        return ": ".join(filter(None, (self.file, self.key, self.cause)))
 
     def under(self, table: str) -> "ConfigError":
         """The same error, seen from the table that holds the key."""

@@ -31,7 +31,8 @@ class Estimator:
         self.error_model, self.allocator = components.error_model, components.allocator
         self._settings, self._seconds = settings, 0.0
         with installed().blame():
-            self._ladder = Ladder(self.inputs, Hierarchy(self.model), self.sampler, settings)
+            hierarchy = Hierarchy(self.model, least_scale=0.01 if settings.tolerance else 0)
+            self._ladder = Ladder(self.inputs, hierarchy, self.sampler, settings)
 
     def run(
         self,
@@ -104,6 +105,8 @@ class Estimator:
             converged=status == CONVERGED,
             status=status,
             warnings=summary.warnings(ladder, rates),
+            notes=ladder.hierarchy.notes,
+            quantities=summary.quantities(ladder, mean, balance.spatial.bound + balance.sampling),
             sampler=installed().name_of("sampler", self.sampler),
             levels=levels,
             rates=rates,
@@ -115,7 +118,8 @@ class Estimator:
 
 def build(config: ConfigSource) -> Estimator:
     """An estimator for a dict, a TOML, JSON or YAML file, or an example's name."""
-    return Estimator(*assemble(*config_files.read(config)))
+    with config_files.naming(config):
+        return Estimator(*assemble(*config_files.read(config)))
 
 
 def estimate(config: ConfigSource) -> Result:

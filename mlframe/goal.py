@@ -4,7 +4,10 @@ import math
 import sys
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mlframe import spatial
+from mlframe.arrays import Array
 from mlframe.ladder import Ladder
 from mlframe.scheme import Scheme
 from mlframe.settings import Settings
@@ -43,9 +46,10 @@ class Balance:
 
     @property
     def met(self) -> bool:
-        within_share = self.spatial.bound <= (self.share or 1) * self.tolerance
+        bounds = (self.share or 1) * self.tolerance, (1 - (self.share or 0)) * self.tolerance
+        within_shares = self.spatial.bound <= bounds[0] and self.sampling <= bounds[1]
         total = self.spatial.bound + self.sampling
-        return total <= self.tolerance and (within_share or self.obstacle is not None)
+        return total <= self.tolerance and (within_shares or self.obstacle is not None)
 
     @property
     def needs_finer_mesh(self) -> bool:
@@ -100,8 +104,9 @@ def assess(ladder: Ladder, settings: Settings) -> Balance:
     obstacle = _obstacle(ladder, settings)
     mesh_error = _spatial_error(ladder, settings, noise, last=obstacle is not None)
     sampling, relative = ladder.sampling_error + noise, settings.relative_tolerance or 0.0
-    size = ladder.hierarchy.magnitude(ladder.level, ladder.mean) if relative else 0.0
-    tolerance = max(settings.tolerance or 0.0, size * relative / (1 + relative))
+    sizes, scales = _sizes(ladder) if relative else (np.zeros(1), np.ones(1))
+    tolerances = np.maximum(settings.tolerance or 0.0, sizes * relative / (1 + relative)) / scales
+    tolerance, size = float(tolerances.min()), float(np.min(sizes / scales))
     known = sampling + (mesh_error.bound if math.isfinite(mesh_error.bound) else 0)
     return Balance(
         tolerance if settings.has_tolerance else math.inf,
@@ -112,6 +117,13 @@ def assess(ladder: Ladder, settings: Settings) -> Balance:
         obstacle,
         may_be_zero=bool(relative) and not settings.tolerance and size <= 2 * known,
     )
+
+
+def _sizes(ladder: Ladder) -> tuple[Array, Array]:
+    """The norm of the mean, or of each named output; and the scales of their errors."""
+    if ladder.hierarchy.scales is not None:
+        return np.abs(ladder.mean), ladder.hierarchy.scales
+    return ladder.hierarchy.norm(ladder.level, ladder.mean[None]), np.ones(1)
 
 
 def _spatial_error(

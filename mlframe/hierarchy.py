@@ -11,9 +11,13 @@ from mlframe.protocols import FieldModel, SpatialModel
 
 
 class Hierarchy:
-    """Outputs that are no field are the same on every level, and have the Euclidean norm."""
+    """Outputs that are no field are the same on every level, and have the Euclidean norm.
 
-    def __init__(self, model: SpatialModel) -> None:
+    Named outputs are first scaled by the size of the first values seen, but by no less than
+    `least_scale`. An error in that norm, times an output's scale, bounds the output's own.
+    """
+
+    def __init__(self, model: SpatialModel, least_scale: float = 1.0) -> None:
         self.model = model
         self.field = model if isinstance(model, FieldModel) else None
         finest = getattr(model, "finest_level", None)
@@ -22,6 +26,11 @@ class Hierarchy:
         self.batch_size: int = getattr(model, "batch_size", 1)
 
         self.convergence_rate: float | None = getattr(model, "convergence_rate", None)
+        self.notes: tuple[str, ...] = tuple(getattr(model, "notes", ()))
+        self.output_names: tuple[str, ...] = tuple(getattr(model, "output_names", ()))
+        self.scales: Array | None = None
+        """Of named outputs, the largest being 1. The norm weighs each by its inverse."""
+        self._least_scale = least_scale
         self._costs: dict[int, float] = {}
 
     def solver_error(self, level: int) -> float:
@@ -43,7 +52,13 @@ class Hierarchy:
             return self.field.norm(level, values)
         if values.shape[1] == 1:
             return np.abs(values[:, 0])
-        return np.asarray(np.linalg.norm(values, axis=1))
+        if self.output_names and self.scales is None:
+            sizes = np.sqrt(np.mean(values**2, axis=0))
+            shares = sizes / (sizes.max() or 1)
+            self.scales = np.where(shares > 0, np.maximum(shares, self._least_scale), 1)
+        return np.asarray(
+            np.linalg.norm(values if self.scales is None else values / self.scales, axis=1)
+        )
 
     def magnitude(self, level: int, value: Array) -> float:
         """The norm of a single row of outputs."""

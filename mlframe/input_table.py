@@ -1,7 +1,7 @@
 """Reads the `inputs` table of a config."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -32,14 +32,29 @@ def read_inputs(table: Any) -> Inputs:
         )
         names += [f"{name}{i + 1}" for i in range(size)] if numbered else [str(name)]
         groups += found
-        if len(names) > MAX_INPUTS:
-            raise ConfigError("inputs", f"more than {MAX_INPUTS:,} inputs")
-    if not names:
-        raise ConfigError("inputs", "should name at least one input")
-    name, uses = Counter(names).most_common(1)[0]
-    if uses > 1:
-        raise ConfigError("inputs", f"two inputs are named {name!r}")
-    return Inputs(tuple(names), tuple(groups))
+        _check_count(names)
+    return _checked(Inputs(tuple(names), tuple(groups)))
+
+
+def with_those_of(model: object, inputs: Inputs) -> Inputs:
+    """All the inputs of a run: the config's, and then the model's own."""
+    own = read_inputs(getattr(model, "own_inputs", {}))
+    if not inputs.names + own.names:
+        raise ConfigError("inputs", "is required, and should name at least one input")
+    return _checked(Inputs(inputs.names + own.names, inputs.groups + own.groups))
+
+
+def _check_count(names: Sequence[str]) -> None:
+    if len(names) > MAX_INPUTS:
+        raise ConfigError("inputs", f"more than {MAX_INPUTS:,} inputs")
+
+
+def _checked(inputs: Inputs) -> Inputs:
+    _check_count(inputs.names)
+    for name, uses in Counter(inputs.names).most_common(1):
+        if uses > 1:
+            raise ConfigError("inputs", f"two inputs are named {name!r}")
+    return inputs
 
 
 def _groups(entry: Any) -> list[Group]:

@@ -1,14 +1,17 @@
 """Turns a table of options into a call of a factory, checked against its signature."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, TypeVar, get_type_hints
+from types import UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import pydantic
 from pydantic_core import ErrorDetails
 
 from mlframe.errors import ConfigError
+from mlframe.parsing import DECIMAL_COMMA
 
 T = TypeVar("T")
 
@@ -31,7 +34,12 @@ def configure(factory: Callable[..., T], table: Mapping[str, Any], key: str, **s
         for name in table:
             if name not in known:
                 raise ConfigError.unknown(str(name), "key", name, known)
-        checked = options_model(factory).model_validate(dict(table))
+        model = options_model(factory)
+        given = {
+            n: _tidied(n, value, model.model_fields[f"{n}_"].annotation)
+            for n, value in table.items()
+        }
+        checked = model.model_validate(given)
         wanted = inspect.signature(factory).parameters
         arguments = {name: value for name, value in supplied.items() if name in wanted}
         return factory(**arguments, **{name: getattr(checked, f"{name}_") for name in table})
@@ -59,8 +67,8 @@ def split_kind(entry: Any, key: str) -> tuple[str, dict[str, Any]]:
 
 
 def spelling(kind: str) -> str:
-    """The one spelling of a kind: lower case, with hyphens."""
-    return kind.strip().lower().replace("_", "-")
+    """The one spelling of a kind: lower case, with hyphens, and Matérn without its accent."""
+    return kind.strip().lower().replace("_", "-").replace("é", "e")
 
 
 def parameters(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -85,6 +93,17 @@ def options_model(factory: Callable[..., Any]) -> type[pydantic.BaseModel]:
     return pydantic.create_model(factory.__name__, __config__=_RULES, **fields)
 
 
+def _tidied(name: str, value: Any, annotation: Any) -> Any:
+    """A choice among words may be spelt like a kind. A truth value is no number."""
+    forms = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    if isinstance(value, bool) and not {bool, Any} & {
+        form for form in forms if isinstance(form, type)
+    }:
+        raise ConfigError(name, f"cannot be {str(value).lower()}")
+    words = [word for form in forms if get_origin(form) is Literal for word in get_args(form)]
+    return spelling(value) if isinstance(value, str) and spelling(value) in words else value
+
+
 def _translate(details: list[ErrorDetails]) -> ConfigError:
     """The first option that pydantic refused, with each reason if it had several forms."""
     name = details[0]["loc"][0]
@@ -93,4 +112,6 @@ def _translate(details: list[ErrorDetails]) -> ConfigError:
     reasons = (item["msg"] for item in details if item["loc"][0] == name)
     wishes = dict.fromkeys(reason.removeprefix("Input should ") for reason in reasons)
     verb = "should " if details[0]["msg"].startswith("Input should ") else ""
-    return ConfigError(str(name), f"{verb}{' or '.join(wishes)}; got {details[0]['input']!r:.80}")
+    got = details[0]["input"]
+    hint = DECIMAL_COMMA if isinstance(got, str) and re.match(r" *-?\d+,\d", got) else ""
+    return ConfigError(str(name), f"{verb}{' or '.join(wishes)}; got {got!r:.80}{hint}")

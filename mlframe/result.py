@@ -28,6 +28,12 @@ class Level:
 
 
 @dataclass(frozen=True)
+class Quantity:
+    mean: float
+    error: float
+
+
+@dataclass(frozen=True)
 class Rates:
     """Fitted exponents; None where the run has too few data."""
 
@@ -54,6 +60,10 @@ class Result:
     converged: bool
     status: str
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    """What the model has to say, such as what the error leaves out."""
+    quantities: dict[str, Quantity] = field(repr=False)
+    """By name, if the model names its outputs."""
     sampler: str
     levels: tuple[Level, ...] = field(repr=False)
     rates: Rates = field(repr=False)
@@ -74,8 +84,10 @@ class Result:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Level | Rates):
-        return {name: _plain(item) for name, item in asdict(value).items()}
+    if isinstance(value, Level | Quantity | Rates):
+        return _plain(asdict(value))
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):

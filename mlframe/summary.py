@@ -8,7 +8,7 @@ import numpy as np
 from mlframe.arrays import Array
 from mlframe.ladder import Ladder
 from mlframe.protocols import ErrorModel, PowerLawCurve
-from mlframe.result import Level, Rates
+from mlframe.result import Level, Quantity, Rates
 from mlframe.scheme import Scheme
 
 _FAR = 1.8
@@ -29,6 +29,14 @@ def levels(ladder: Ladder) -> tuple[Level, ...]:
             work=ledger.solves[level] * ledger.cost(level),
         )
         for level in range(max(ledger.solves) + 1)
+    )
+
+
+def quantities(ladder: Ladder, mean: Array, error: float) -> dict[str, Quantity]:
+    hierarchy = ladder.hierarchy
+    errors = error * (np.ones(len(mean)) if hierarchy.scales is None else hierarchy.scales)
+    return dict(
+        zip(hierarchy.output_names, map(Quantity, mean.tolist(), errors.tolist()), strict=False)
     )
 
 

@@ -4,6 +4,7 @@ Threads would start sooner, but on virtual machines their frequent hand-overs of
 measured to cost all that the second core gives.
 """
 
+import math
 import os
 import shutil
 import signal
@@ -141,6 +142,7 @@ class Workers:
 
 def _prepare(parent: int, spool: Path) -> None:
     """A worker uses one core, leaves Ctrl-C to its parent, and ends when that does."""
+    from loky import process_executor
     from threadpoolctl import threadpool_limits
 
     def watch() -> None:
@@ -150,6 +152,7 @@ def _prepare(parent: int, spool: Path) -> None:
         os._exit(1)
 
     threadpool_limits(1)
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf  # or loky takes a mesh's set-up for a leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

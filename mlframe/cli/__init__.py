@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from mlframe import config_files
 from mlframe.cli import compare, developing, listings, run
 from mlframe.errors import ConfigError, MlframeError
 
@@ -14,7 +15,8 @@ _FAILURE, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        return int(arguments.command(arguments))
+        with config_files.naming(getattr(arguments, "config", None) or {}):
+            return int(arguments.command(arguments))
     except MlframeError as error:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT if isinstance(error, ConfigError) else _FAILURE

@@ -1,7 +1,8 @@
-"""`mlframe examples` and `mlframe plugins`."""
+"""`mlframe examples`, `mlframe plugins` and `mlframe schema`."""
 
 import argparse
 import inspect
+import json
 import sys
 from collections import Counter
 
@@ -9,6 +10,7 @@ from rich import box
 from rich.table import Table
 
 from mlframe.cli.common import AddCommand, console
+from mlframe.config import json_schema
 from mlframe.options import parameters
 from mlframe.registry import PROTOCOLS, Plugin, installed
 
@@ -18,6 +20,7 @@ def register(add_command: AddCommand) -> None:
     parser.add_argument("name", nargs="?")
     parser.set_defaults(command=examples)
     add_command("plugins", help="list the installed plugins").set_defaults(command=plugins)
+    add_command("schema", help="print JSON Schema for configs").set_defaults(command=schema)
 
 
 def examples(arguments: argparse.Namespace) -> int:
@@ -53,6 +56,11 @@ def plugins(arguments: argparse.Namespace) -> int:
                 f"warning: {' and '.join(owners)} both register the {kind} {name!r}",
                 file=sys.stderr,
             )
+    return 0
+
+
+def schema(arguments: argparse.Namespace) -> int:
+    print(json.dumps(json_schema(), indent=1))
     return 0
 
 

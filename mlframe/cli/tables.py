@@ -52,11 +52,16 @@ def _facts(result: Result) -> Table:
     parts = f"spatial {_error(result.spatial_error)} + sampling {_error(result.sampling_error)}"
     tolerance = f", tolerance {result.tolerance:.3g}" if math.isfinite(result.tolerance) else ""
     table = Table.grid(padding=(0, 2))
-    table.add_row("mean", _mean(result))
+    for name, quantity in result.quantities.items():
+        table.add_row(name, f"{quantity.mean:.12g} ± {_error(quantity.error)}")
+    if not result.quantities:
+        table.add_row("mean", _mean(result))
     table.add_row("error", f"{_error(result.error)} ({parts}){tolerance}")
     table.add_row("rates", ", ".join(fitted))
     table.add_row("work", f"{result.work:.3g} in {result.seconds:.2f} s, by {result.sampler}")
     table.add_row("status", result.status)
+    for note in result.notes:
+        table.add_row("note", note)
     return table
 
 

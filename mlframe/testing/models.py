@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from mlframe.arrays import Array
 from mlframe.hierarchy import Hierarchy
+from mlframe.input_table import with_those_of
 from mlframe.testing.law import law, require, require_close
 from mlframe.testing.subject import Subject
 
@@ -88,7 +89,8 @@ def can_be_sent_to_workers(subject: Subject) -> None:
 
 
 def _points(subject: Subject, count: int) -> Array:
-    return subject.inputs.from_unit(np.random.default_rng(0).random((count, len(subject.inputs))))
+    inputs = with_those_of(subject.component, subject.inputs)
+    return inputs.from_unit(np.random.default_rng(0).random((count, len(inputs))))
 
 
 def _solve(subject: Subject, level: int, points: Array) -> Array:

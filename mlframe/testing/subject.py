@@ -1,5 +1,6 @@
 """The plugin under test."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,17 +26,27 @@ class Subject:
 
     @classmethod
     def of(cls, kind: str, entry: Any, config: ConfigSource | None) -> "Subject":
-        """A plugin that is given by name, with no config, takes that of an example that uses it."""
+        """A plugin given by name, with no config, takes the shortest example that uses it."""
         key = kind.replace("-", "_")
         table, folder = config_files.read(config or {})
         if isinstance(entry, str | Mapping):
             name, options = split_kind(entry, key)
             if config is None:
-                examples = (config_files.read(e.target) for e in installed().of_kind("example"))
+                paths = sorted(
+                    (e.target for e in installed().of_kind("example")), key=os.path.getsize
+                )
+                examples = map(config_files.read, paths)
                 using = (found for found in examples if _options(found[0], key, name) is not None)
                 table, folder = next(using, (table, folder))
             entry = {"kind": name, **(_options(table, key, name) or {}), **options}
-        subject = cls(kind, entry, read_inputs(table.get("inputs", _PLAIN_INPUTS)), folder)
+        subject = cls(
+            kind,
+            entry,
+            read_inputs(
+                table.get("inputs", {} if "model" in table and kind == "model" else _PLAIN_INPUTS)
+            ),
+            folder,
+        )
         subject.component  # noqa: B018  # a wrong name or option is bad input, not a broken law
         return subject
 

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mlframe import SpatialModel, hookimpl
-from mlframe_fem.options import diffusion
+from mlframe_fem.options import diffusion, pde
 
 
 @hookimpl
 def mlframe_models() -> dict[str, Callable[..., SpatialModel]]:
-    return {"diffusion": diffusion}
+    return {"diffusion": diffusion, "pde": pde}
 
 
 @hookimpl

@@ -1,4 +1,4 @@
-"""The linear maps from values at quadrature points to matrix entries and load vectors."""
+"""The linear maps from values at quadrature points to matrix entries."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from mlframe import Array
+from mlframe_fem.equation import Couplings
+from mlframe_fem.sites import Sites
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,17 @@ class Table:
     """The pair's nodes, (cells, pairs)."""
     weights: Array
     """(cells, pairs, points of a cell)."""
+
+    @classmethod
+    def of(cls, sites: Sites, couplings: Couplings) -> "Table":
+        left, right = np.triu_indices(sites.basis.Nbfun)
+        weights = np.zeros((len(sites.weights), len(left), sites.weights.shape[1]))
+        for axes in couplings:
+            tests, trials = map(sites.functions, axes)
+            for pair, (i, j) in enumerate(zip(left, right, strict=True)):
+                weights[:, pair] += tests[i] * trials[j] * sites.weights
+        nodes = sites.basis.element_dofs
+        return cls(nodes[left].T, nodes[right].T, weights)
 
     @property
     def present(self) -> Any:
@@ -35,33 +48,7 @@ class Table:
         return sparse.bsr_array(parts, shape=(height, cells * points)).tocsr()
 
 
-def stiffness(basis: Any) -> Table:
-    """Of ∫ a ∇u·∇v."""
-    left, right = np.triu_indices(basis.Nbfun)
-    gradients = [function[0].grad for function in basis.basis]
-    weights = np.empty((basis.nelems, len(left), basis.dx.shape[1]))
-    for pair, (i, j) in enumerate(zip(left, right, strict=True)):
-        weights[:, pair] = np.einsum("dcq,dcq,cq->cq", gradients[i], gradients[j], basis.dx)
-    return Table(basis.element_dofs[left].T, basis.element_dofs[right].T, weights)
-
-
-def at_quadrature(basis: Any, axis: int | None = None) -> Any:
-    """The matrix from nodal values to a function, or a derivative, at all quadrature points."""
-    parts = [f[0].grad[axis] if axis is not None else np.asarray(f[0]) for f in basis.basis]
-    data = np.stack(parts, axis=2)
-    columns = np.broadcast_to(basis.element_dofs.T[:, None, :], data.shape)
-    starts = np.arange(0, data.size + 1, basis.Nbfun)
-    return sparse.csr_array((data.ravel(), columns.ravel(), starts), shape=(basis.dx.size, basis.N))
-
-
-def places(basis: Any) -> Array:
-    """All quadrature points, (dim, n)."""
-    points = np.asarray(basis.global_coordinates())
-    return points.reshape(len(points), -1)
-
-
-def gram(basis: Any, axes: list[int | None]) -> Any:
+def gram(sites: Sites, axes: list[int | None]) -> Any:
     """The matrix of the inner product Σ ∫ ∂u ∂v over these derivatives; None is no derivative."""
-    weights = sparse.diags_array(basis.dx.ravel())
-    operators = (at_quadrature(basis, axis) for axis in axes)
-    return sparse.csr_array(sum(operator.T @ weights @ operator for operator in operators))
+    weights = sparse.diags_array(sites.weights.ravel())
+    return sparse.csr_array(sum(each.T @ weights @ each for each in map(sites.operator, axes)))

@@ -74,8 +74,19 @@ def numbering(mesh: Any, element: Any) -> Any:
 
 def quadrature(refdom: Any, degree: int) -> tuple[Array, Array]:
     """The first rule of this degree or more that has no negative weight to undo positivity."""
-    points, weights = get_quadrature(refdom, degree)
+    overstated = refdom is RefTet and degree > 4  # those rules are one degree short of their name
+    try:
+        points, weights = get_quadrature(refdom, degree + overstated)
+    except NotImplementedError:
+        cause = f"scikit-fem has no rule of degree {degree} for {refdom.name.lower()} cells"
+        raise ConfigError("quadrature", cause) from None
     return (points, weights) if weights.min() > 0 else quadrature(refdom, degree + 1)
+
+
+def facet_quadrature(refdom: Any, degree: int) -> tuple[Array, Array]:
+    return (
+        (np.empty((0, 1)), np.ones(1)) if refdom is RefLine else quadrature(refdom.brefdom, degree)
+    )
 
 
 def _node_places(refdom: Any, order: int) -> Any:

@@ -24,7 +24,7 @@ def locate(mesh: Any, places: Array) -> tuple[Any, Array, Array]:
     cells, local = np.zeros(places.shape[1], int), np.zeros_like(places)
     outside, tried = np.full(places.shape[1], np.inf), 0
     while len(left := np.flatnonzero(outside > INSIDE)) and tried < mesh.nelements:
-        ranks = np.arange(tried, min(4 * tried + 1, mesh.nelements))
+        ranks = np.arange(min(4 * tried + 1, mesh.nelements))  # ties may come in another order
         if tried > 64 and len(left) * len(ranks) > _MOST_TRIALS:
             break
         near = tree.query(places[:, left].T, k=ranks + 1)[1]
@@ -53,6 +53,16 @@ def boundary_facets(mesh: Any) -> Any:
     ordered = np.sort(keys, axis=None)
     alone = ordered[np.r_[True, np.diff(ordered) > 0] & np.r_[np.diff(ordered) > 0, True]]
     return alone[np.minimum(np.searchsorted(alone, keys), len(alone) - 1)] == keys
+
+
+def connected_pieces(mesh: Any) -> Any:
+    """For each cell, the number of the piece of the mesh that it is in."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = np.ones(mesh.t.size), (mesh.t.ravel(), np.tile(mesh.t[0], len(mesh.t)))
+    graph = coo_array(links, shape=(mesh.p.shape[1],) * 2)
+    return connected_components(graph, directed=False)[1][mesh.t[0]]
 
 
 def facet_keys(vertices: Any) -> Any:

@@ -1,18 +1,19 @@
 """What is taken from each solution: the paper's G₁."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from mlframe import Array, ConfigError, MlframeError
-from mlframe_fem import assembly
-from mlframe_fem.expressions import Vocabulary
+from mlframe import Array, ConfigError, MlframeError, choose
+from mlframe_fem.equation import Equation
 from mlframe_fem.expressions.binding import evaluate, separate
-from mlframe_fem.expressions.tree import Node
+from mlframe_fem.expressions.tree import Node, product, total
+from mlframe_fem.flux import Flux
 from mlframe_fem.options import Given
-from mlframe_fem.spaces import Space
+from mlframe_fem.sites import Sites
 from mlframe_fem.system import Solution
 
 Extract = Callable[[Solution], Array]
@@ -22,7 +23,7 @@ _DERIVATIVES = {"u": None, "ux": 0, "uy": 1, "uz": 2}
 
 
 class Quantity(Protocol):
-    def on(self, space: Space, basis: Any) -> Extract: ...
+    def on(self, cells: Sites) -> Extract: ...
 
 
 @dataclass(frozen=True)
@@ -31,61 +32,94 @@ class Field:
 
     norm: Literal["l2", "h1"] = "l2"
 
-    def on(self, space: Space, basis: Any) -> Extract:
+    def on(self, cells: Sites) -> Extract:
         return lambda solution: solution.u
 
 
-@dataclass(frozen=True)
 class Point:
     """The solution at one place."""
 
-    at: float | list[float]
+    def __init__(self, inputs: Equation, at: float | list[float]) -> None:
+        self._place = np.reshape(at, (-1, 1)).astype(float)
+        if len(self._place) != inputs.words.dimension:
+            raise ConfigError("at", f"should have {inputs.words.dimension} coordinates")
 
-    def on(self, space: Space, basis: Any) -> Extract:
-        place = np.reshape(self.at, (-1, 1)).astype(float)
-        if len(place) != space.mesh.dim():
-            raise ConfigError("model.quantity.at", f"should have {space.mesh.dim()} coordinates")
+    def on(self, cells: Sites) -> Extract:
         try:
-            row = space.interpolation(place, strict=True)
+            row = cells.space.interpolation(self._place, strict=True)
         except MlframeError as error:
             raise ConfigError("model.quantity.at", str(error)) from None
         return lambda solution: (solution.u[:, row.indices] @ row.data)[:, None]
 
 
 class Integral:
-    """The integral of a formula, which also knows u, its derivatives and the coefficient a."""
+    """The integral of a formula, which also knows u, its derivatives and a scalar coefficient a.
 
-    def __init__(self, inputs: Vocabulary, of: Given = "u") -> None:
-        self._words = inputs
-        self._integrand = inputs.read(of, "of", [*list(_DERIVATIVES)[: inputs.dimension + 1], "a"])
+    `region` is one of the mesh's, or a condition on the coordinates.
+    """
 
-    def on(self, space: Space, basis: Any) -> Extract:
-        places, weights = assembly.places(basis), basis.dx.ravel()
+    def __init__(self, inputs: Equation, of: Given = "u", region: str | int | None = None) -> None:
+        words = self._words = inputs.words
+        scalar = ["a"] * (sum(term.diffusive for term in inputs.terms) == 1)
+        self._integrand = words.read(
+            of, "of", [*list(_DERIVATIVES)[: words.dimension + 1], *scalar]
+        )
+        if region is not None:
+            condition = re.search("[<>]", str(region)) and str(region) not in words.domain.regions
+            inside = words.read(region, "region") if condition else words.region(region, "region")
+            self._integrand = total(product([inside, term]) for term in self._integrand.terms)
+
+    def on(self, cells: Sites) -> Extract:
+        weights, fixed = cells.weights.ravel(), self._words.at(self._integrand, cells)
         used = self._integrand.names & (_DERIVATIVES.keys() - self._words.inputs)
-        operators = {name: assembly.at_quadrature(basis, _DERIVATIVES[name]) for name in used}
-        coordinates = self._words.at(places)
-        terms = [separate(term, coordinates.keys()) for term in self._integrand.terms]
+        operators = {name: cells.operator(_DERIVATIVES[name]) for name in used}
+        terms = [separate(term, fixed.keys()) for term in self._integrand.terms]
         if all(rest.name in operators for _, rest in terms):
-            return _linear(terms, operators, coordinates, weights)
-        integrand = self._words.bind(self._integrand, places)
+            return _linear(terms, operators, fixed, weights)
+        integrand = self._words.bind(self._integrand, cells)
 
         def extract(solution: Solution) -> Array:
             fields = {name: (operator @ solution.u.T).T for name, operator in operators.items()}
-            values = integrand({"a": solution.coefficient, **fields, **solution.inputs})
-            return np.asarray(np.broadcast_to(values, (len(solution.u), len(weights))) @ weights)[
-                :, None
-            ]
+            values = integrand({"a": solution.coefficient, **fields, **solution.batch.inputs})
+            full = np.broadcast_to(values, (len(solution.u), len(weights)))
+            return np.asarray(full @ weights[:, None])
 
         return extract
 
 
-KINDS: dict[str, Callable[..., Quantity]] = {"field": Field, "integral": Integral, "point": Point}
+@dataclass(frozen=True)
+class Several:
+    named: Mapping[str, Quantity]
+
+    def on(self, cells: Sites) -> Extract:
+        extracts = [quantity.on(cells) for quantity in self.named.values()]
+        return lambda solution: np.hstack([extract(solution) for extract in extracts])
+
+
+KINDS: dict[str, Callable[..., Quantity]] = {
+    "field": Field,
+    "integral": Integral,
+    "point": Point,
+    "flux": Flux,
+}
+
+
+def read_quantity(entry: Any, equation: Equation) -> Quantity:
+    """One quantity, or a table of them by name."""
+    if not isinstance(entry, Mapping) or "kind" in entry or not entry:
+        return choose(KINDS, entry, "quantity", inputs=equation)
+    named = {
+        str(n): choose(KINDS, each, f"quantity.{n}", inputs=equation) for n, each in entry.items()
+    }
+    for name in (name for name, each in named.items() if isinstance(each, Field)):
+        raise ConfigError(f"quantity.{name}", "a field cannot stand beside other quantities")
+    return Several(named)
 
 
 def _linear(
-    terms: list[tuple[Node, Node]], operators: dict[Any, Any], coordinates: Any, weights: Array
+    terms: list[tuple[Node, Node]], operators: dict[Any, Any], fixed: Any, weights: Array
 ) -> Extract:
     """An integrand that is linear in u comes down to one fixed vector."""
-    parts = ((weights * evaluate(factor, coordinates)) @ operators[u.name] for factor, u in terms)
+    parts = ((weights * evaluate(factor, fixed)) @ operators[u.name] for factor, u in terms)
     functional = np.reshape(sum(parts), (-1, 1))
     return lambda solution: solution.u @ functional

@@ -1,118 +1,176 @@
-"""The diffusion equation on one mesh, with all that does not depend on the sample done once."""
+"""The equation on one mesh, with all that does not depend on the sample done once."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mlframe import Array, ModelError
-from mlframe_fem import assembly, geometry
-from mlframe_fem.expressions import Vocabulary
-from mlframe_fem.expressions.binding import Values
+from mlframe_fem.assembly import Table
+from mlframe_fem.data import Batch, Datum, check_definite
+from mlframe_fem.equation import MASS, Equation, Term
 from mlframe_fem.expressions.tree import Node
+from mlframe_fem.sites import Sites, on_facets
 from mlframe_fem.solver import kernels, lanes
 from mlframe_fem.solver.direct import Direct
 from mlframe_fem.solver.multigrid import Multigrid
 from mlframe_fem.solver.patterns import Operator, Pattern, packed
 from mlframe_fem.spaces import Space
 
-_LARGEST_DIRECT = {1: np.inf, 2: 2500, 3: 600}
+LARGEST_DIRECT = {1: np.inf, 2: 2500, 3: 600}
 """By dimension, the unknowns up to which a factorisation beats multigrid."""
 
 _COARSEST = 300
 
 
 @dataclass(frozen=True)
-class Equation:
-    words: Vocabulary
-    coefficient: Node
-    source: Node
-    solver_tolerance: float
-
-
-@dataclass(frozen=True)
 class Solution:
     """A batch of samples, solved."""
 
+    batch: Batch
     u: Array
     """(samples, nodes)."""
-    inputs: Values
     coefficient: Array
     """(samples, quadrature points)."""
 
 
 class System:
-    def __init__(self, equation: Equation, space: Space, basis: Any, level: int) -> None:
-        self._words, self._level, self._size = equation.words, level, space.size
-        self._places = assembly.places(basis)
-        self._coefficient = equation.words.bind(equation.coefficient, self._places)
-        self._source = equation.words.bind(equation.source, self._places)
-        free = _free_nodes(space)
-        number = np.full(space.size, -1)
-        number[free] = np.arange(len(free))
-        table = assembly.stiffness(basis)
-        chosen = table.present & (number[table.first] >= 0) & (number[table.second] >= 0)
-        first, second = number[table.first[chosen]], number[table.second[chosen]]
-        self.solver = _solver(
-            Pattern.of(len(free), first, second), space, free, equation.solver_tolerance
-        )
-        position, pattern = self.solver.position, self.solver.pattern
-        slots = pattern.slots(position[first], position[second])
-        self._assemble = Operator(table.operator(chosen, slots, len(pattern.columns)))
-        self._nodes = free[np.argsort(position)].astype(np.uint32)
-        self._load = Operator(
-            (assembly.at_quadrature(basis).T * basis.dx.ravel()).tocsr()[self._nodes]
-        )
-        self._random_source = not equation.source.names.isdisjoint(equation.words.inputs)
-        self._fixed_load: Array | None = None
+    def __init__(self, equation: Equation, cells: Sites, tolerance: float) -> None:
+        words, space = equation.words, cells.space
+        self._size, self._places, free = space.size, cells.places, _free_nodes(equation, space)
+        pieces = [(term, sites) for term in equation.terms for sites in _sites(term, cells)]
+        tables = [
+            (term, sites, Table.of(sites, term.couplings))
+            for term, sites in pieces
+            if term.couplings
+        ]
+        rank = np.full(space.size, -1)
+        rank[free] = np.arange(len(free))
+        pattern = Pattern.of(len(free), *np.hstack([_inner_pairs(t, rank)[1] for *_, t in tables]))
+        self.solver = _solver(pattern, equation, space, free, tolerance)
+        rank[free] = self.solver.position
+        self._nodes = free[np.argsort(self.solver.position)].astype(np.uint32)
+        self._fixed = [
+            (nodes, Datum(words, f"Dirichlet value on {part}", value, space.nodes[:, nodes]))
+            for part, value in equation.fixed
+            if any(each != Node() for _, each in equation.fixed)
+            and len(nodes := np.flatnonzero(space.nodes_on(space.domain.facets(part))))
+        ]
+        self._matrices = [
+            _Matrix(
+                term,
+                Datum.of(words, term, sites),
+                table,
+                rank,
+                self.solver.pattern,
+                bool(self._fixed),
+            )
+            for term, sites, table in tables
+        ]
+        self._loads = [
+            _Load(Datum.of(words, t, s), s, self._nodes) for t, s in pieces if not t.couplings
+        ]
+        self._floats = len(free) == space.size
 
     @property
     def numbers_per_sample(self) -> int:
-        return max(len(self._places.T), self._assemble.height)
+        return max(self._places.shape[1], len(self.solver.pattern.columns))
 
-    def solve(self, points: Array) -> Solution:
-        """`points` must fill whole packs."""
-        inputs = self._words.of(points)
-        coefficient = self._checked("coefficient", self._coefficient(inputs), points, low=0.0)
-        solutions = self.solver.solve(
-            self._assemble(packed(coefficient)), self._loads(inputs, points)
-        )
-        u = np.zeros((len(points), self._size))
-        kernels.unpack(solutions, self._nodes, u)
-        return Solution(u, inputs, coefficient)
+    def solve(self, batch: Batch) -> Solution:
+        """The batch must fill whole packs."""
+        u = np.zeros((len(batch.points), self._size))
+        for nodes, datum in self._fixed:
+            u[:, nodes] = datum(batch)
+        loads = lanes.empty(len(u) // lanes.LANES, len(self._nodes))
+        loads[:] = 0
+        for load in self._loads:
+            load.add_to(loads, batch)
+        values, entries = [matrix.datum(batch) for matrix in self._matrices], None
+        self._check(values, batch)
+        for matrix, factor in zip(self._matrices, map(packed, values), strict=True):
+            entries = matrix.assemble(factor, entries, accumulate=entries is not None)
+            if self._fixed:
+                matrix.lift(factor, u, loads)
+        assert entries is not None
+        kernels.unpack(self.solver.solve(entries, loads), self._nodes, u)
+        return Solution(batch, u, values[0])
 
-    def _loads(self, inputs: Values, points: Array) -> Array:
-        if self._random_source:
-            return self._load(packed(self._checked("source", self._source(inputs), points)))
-        if self._fixed_load is None:
-            source = self._checked("source", self._source(inputs), points[: lanes.LANES])
-            self._fixed_load = self._load(packed(source))
-        loads = lanes.empty(len(points) // lanes.LANES, len(self._nodes))
-        loads[:] = self._fixed_load
-        return loads
-
-    def _checked(self, name: str, values: Any, points: Array, low: float = -np.inf) -> Array:
-        shape = len(points), self._places.shape[1]
-        full = values if np.shape(values) == shape else np.broadcast_to(values, shape)
-        if not low < np.min(values) <= np.max(values) < np.inf:
-            sample, place = np.argwhere(~((full > low) & (full < np.inf)))[0]
-            wish = "finite" if np.isinf(low) else "positive and finite"
-            where = ", ".join(f"{x:.6g}" for x in self._places[:, place])
-            cause = f"the {name} should be {wish}, but is {full[sample, place]:.6g} at ({where})"
-            raise ModelError(self._level, points[sample], cause)
-        return np.asarray(full)
-
-
-def _free_nodes(space: Space) -> Any:
-    return np.flatnonzero(~space.nodes_on(geometry.boundary_facets(space.mesh)))
+    def _check(self, values: list[Array], batch: Batch) -> None:
+        pairs = [(m.term, v) for m, v in zip(self._matrices, values, strict=True)]
+        tensor = {term.couplings[0]: each for term, each in pairs if term.diffusive}
+        if any(i != j for i, j in tensor):
+            check_definite(tensor, batch, self._places)
+        if self._floats:
+            held = np.any(
+                [each.any(axis=1) for term, each in pairs if term.couplings == MASS], axis=0
+            )
+            if not held.all():
+                cause = "the solution is not unique: all reaction and Robin coefficients are 0"
+                raise ModelError(batch.level, batch.points[held.argmin()], cause)
 
 
-def _solver(pattern: Pattern, space: Space, free: Any, tolerance: float) -> Direct | Multigrid:
-    if pattern.size <= _LARGEST_DIRECT[space.mesh.dim()]:
+class _Matrix:
+    """One term's entries between unknowns, and those that carry Dirichlet values into the load."""
+
+    def __init__(
+        self, term: Term, datum: Datum, table: Table, rank: Any, pattern: Pattern, lifts: bool
+    ) -> None:
+        self.term, self.datum = term, datum
+        inner, pairs = _inner_pairs(table, rank)
+        self.assemble = Operator(table.operator(inner, pattern.slots(*pairs), len(pattern.columns)))
+        if lifts:
+            across = (rank[table.first] < 0) != (rank[table.second] < 0)
+            first, second, each = table.first[across], table.second[across], np.arange(across.sum())
+            self._known = np.where(rank[first] < 0, first, second)
+            self._across = Operator(table.operator(across, each, len(each)))
+            entries = -np.ones(len(each)), (np.maximum(rank[first], rank[second]), each)
+            self._subtract = Operator(sparse.coo_array(entries, shape=(pattern.size, len(each))))
+
+    def lift(self, factor: Array, u: Array, loads: Array) -> None:
+        self._subtract(self._across(factor) * packed(u[:, self._known]), loads, accumulate=True)
+
+
+class _Load:
+    def __init__(self, datum: Datum, sites: Sites, nodes: Any) -> None:
+        self._datum = datum
+        self._operator = Operator((sites.operator().T * sites.weights.ravel()).tocsr()[nodes])
+        self._constant: Array | None = None
+
+    def add_to(self, loads: Array, batch: Batch) -> None:
+        if self._datum.random:
+            self._operator(packed(self._datum(batch)), loads, accumulate=True)
+            return
+        if self._constant is None:
+            self._constant = self._operator(packed(self._datum(batch)[: lanes.LANES]))
+        loads += self._constant
+
+
+def _sites(term: Term, cells: Sites) -> list[Sites]:
+    if term.part is None:
+        return [cells]
+    return list(on_facets(cells.space, cells.space.domain.once(term.part)))
+
+
+def _inner_pairs(table: Table, rank: Any) -> tuple[Any, Any]:
+    """Which pairs join two unknowns, and the ranks of those."""
+    chosen = table.present & (rank[table.first] >= 0) & (rank[table.second] >= 0)
+    return chosen, np.array([rank[table.first[chosen]], rank[table.second[chosen]]])
+
+
+def _free_nodes(equation: Equation, space: Space) -> Any:
+    return np.flatnonzero(~space.nodes_on(equation.fixed_facets(space.domain)))
+
+
+def _solver(
+    pattern: Pattern, equation: Equation, space: Space, free: Any, tolerance: float
+) -> Direct | Multigrid:
+    if pattern.size <= LARGEST_DIRECT[space.mesh.dim()]:
         return Direct(pattern)
     prolongations, nodes = [], space.nodes[:, free]
     for coarse in space.coarser():
-        free = _free_nodes(coarse)
+        if not len(free := _free_nodes(equation, coarse)):
+            break
         prolongations.append(coarse.interpolation(nodes)[:, free])
         nodes = coarse.nodes[:, free]
         if len(free) <= _COARSEST:

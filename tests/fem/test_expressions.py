@@ -1,10 +1,14 @@
+import hypothesis
 import numpy as np
 import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
 
 from mlframe import ConfigError
 from mlframe_fem.expressions import Vocabulary
+from mlframe_fem.meshing.grids import rectangle
 
-WORDS = Vocabulary(["k", "m"], 2)
+WORDS = Vocabulary(["k", "m"], rectangle(1).build(), {})
 PLACES, POINTS = np.random.default_rng(0).random((2, 30)), np.random.default_rng(1).random((4, 2))
 x, y = PLACES
 k, m = POINTS.T[:, :, None]
@@ -58,4 +62,22 @@ def test_refusals(given, message):
 
 def test_an_input_may_not_hide_a_coordinate():
     with pytest.raises(ConfigError, match="rename that input"):
-        Vocabulary(["y"], 2).read("y", "f")
+        Vocabulary(["y"], rectangle(1).build(), {}).read("y", "f")
+
+
+TOKENS = (
+    "x y k pi 1 2.5 1e999 + - * / ^ ( ) , < == and not sin( where( max( . [ ] ' lambda : _ é \\"
+)
+
+
+@settings(max_examples=1000)
+@hypothesis.given(st.lists(st.sampled_from(TOKENS.split()), max_size=9).map(" ".join) | st.text())
+def test_any_text_gives_values_or_a_config_error(text):
+    try:
+        node = WORDS.read(text, "f")
+    except ConfigError:
+        return
+    assert np.broadcast_shapes(np.shape(WORDS.bind(node, PLACES)(WORDS.of(POINTS))), (4, 30)) == (
+        4,
+        30,
+    )

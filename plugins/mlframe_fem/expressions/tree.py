@@ -1,6 +1,6 @@
 """The tree of an expression. Sums and products are flat, so that their terms can be regrouped."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -21,6 +21,14 @@ class Node:
     def names(self) -> frozenset[str]:
         own = frozenset() if self.name is None else frozenset([self.name])
         return own.union(*(argument.names for argument in self.arguments))
+
+    def with_names(self, meanings: Mapping[str, "Node"]) -> "Node":
+        """With these names replaced by what they mean."""
+        if self.names.isdisjoint(meanings):
+            return self
+        if self.name is not None:
+            return meanings[self.name]
+        return Node(self.function, tuple(each.with_names(meanings) for each in self.arguments))
 
     @property
     def terms(self) -> tuple["Node", ...]:

@@ -16,7 +16,7 @@ MAX_ITERATIONS = 200
 
 
 class Multigrid:
-    """Starts each sample from its coarse solution, and stops at a relative energy error `tolerance`.
+    """Starts each sample from its coarse solution, and stops at a relative energy `tolerance`.
 
     `prolongations` lead from each coarser space to the one before it. A sample that does not
     converge is solved directly.
@@ -79,7 +79,7 @@ class _Cycle:
         self.matrix = stage.pattern.starts, stage.pattern.columns, entries
         self._stage, self._coarse_entries = stage, stage.coarsen(entries[None])
         self._work = lanes.empty(1, stage.pattern.size)
-        self._coarse_b, self._coarse_x = lanes.empty(2, 1, stage.restrict.height)
+        self._coarse_b, self._coarse_x = (lanes.empty(1, stage.restrict.height) for _ in range(2))
         if isinstance(stage.below, Direct):
             stage.below.factorise(self._coarse_entries)
             self._below: _Cycle | Direct = stage.below

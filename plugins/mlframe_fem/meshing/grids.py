@@ -1,15 +1,15 @@
-"""The families of meshes that a config can describe."""
+"""Equal cells in an interval, a rectangle or a box."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import skfem
 from pydantic import PositiveInt
 
-from mlframe import ConfigError, choose
+from mlframe import ConfigError
+from mlframe_fem.meshing.domain import Domain
 
 Bounds: TypeAlias = list[tuple[float, float]]
 
@@ -22,24 +22,7 @@ _MESH_TYPES = {
 }
 
 
-class Shape(Protocol):
-    """A mesh that is not built until it is needed, so that its size can be checked first."""
-
-    @property
-    def refdom(self) -> Any: ...
-
-    @property
-    def cell_count(self) -> int: ...
-
-    @property
-    def mesh_size(self) -> float: ...
-
-    def build(self) -> Any: ...
-
-    def refined(self, factor: int) -> "Shape": ...
-
-    def coarsened(self) -> "Shape | None":
-        """About half as fine, for multigrid."""
+_SIDES = ("left", "right"), ("bottom", "top"), ("back", "front")
 
 
 @dataclass(frozen=True)
@@ -62,9 +45,14 @@ class Grid:
     def mesh_size(self) -> float:
         return max(self._widths)
 
-    def build(self) -> Any:
+    def build(self) -> Domain:
         axes = [np.linspace(*ends, n + 1) for ends, n in zip(self.bounds, self.cells, strict=True)]
-        return _MESH_TYPES[self.shape].init_tensor(*axes)
+        mesh, parts = _MESH_TYPES[self.shape].init_tensor(*axes), {}
+        for places, names, ends in zip(mesh.p, _SIDES, self.bounds, strict=False):
+            for name, end in zip(names, ends, strict=True):
+                on_side = (places == end)[mesh.t]
+                parts[name] = np.array([on_side[facet].all(axis=0) for facet in mesh.refdom.facets])
+        return Domain(mesh, parts, regions={})
 
     def refined(self, factor: int) -> "Grid":
         return replace(self, cells=tuple(count * factor for count in self.cells))
@@ -79,27 +67,6 @@ class Grid:
     @property
     def _widths(self) -> list[float]:
         return [(high - low) / n for (low, high), n in zip(self.bounds, self.cells, strict=True)]
-
-
-@dataclass(frozen=True)
-class Meshes:
-    """The listed meshes; or, with a `refinement`, the first of them refined without end."""
-
-    listed: Sequence[Shape]
-    refinement: int | None
-
-    def __getitem__(self, level: int) -> Shape:
-        return (
-            self.listed[0].refined(self.refinement**level)
-            if self.refinement
-            else self.listed[level]
-        )
-
-    def __iter__(self) -> Iterator[Shape]:
-        level = 0
-        while self.refinement or level < len(self.listed):
-            yield self[level]
-            level += 1
 
 
 def interval(
@@ -122,21 +89,6 @@ def box(
     shape: Literal["tetrahedron", "hexahedron"] = "tetrahedron",
 ) -> Grid:
     return _grid(3, cells, bounds, shape)
-
-
-KINDS: dict[str, Callable[..., Shape]] = {"interval": interval, "rectangle": rectangle, "box": box}
-
-
-def read_meshes(entry: Any, refinement: int) -> Meshes:
-    if not isinstance(entry, list | tuple):
-        return Meshes([choose(KINDS, entry, "mesh")], refinement)
-    listed = [choose(KINDS, each, f"mesh.{level}") for level, each in enumerate(entry)]
-    if len({shape.refdom for shape in listed}) != 1:
-        raise ConfigError("mesh", "should list one or more meshes with the same kind of cell")
-    counts = [shape.cell_count for shape in listed]
-    if counts != sorted(set(counts)):
-        raise ConfigError("mesh", f"should go from coarse to fine, but has {counts} cells")
-    return Meshes(listed, None)
 
 
 def _grid(dimension: int, cells: int | list[int], bounds: Bounds | None, shape: str) -> Grid:

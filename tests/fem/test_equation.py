@@ -1,0 +1,151 @@
+"""Boundary data, reaction, anisotropy and fluxes, against manufactured solutions."""
+
+import numpy as np
+import pytest
+import skfem
+
+import mlframe
+from support.examples import example
+from support.meshes import model, solved, table
+
+MESHES = {
+    "triangle": {"kind": "rectangle", "cells": 3},
+    "quadrilateral": {"kind": "rectangle", "cells": [2, 3], "shape": "quadrilateral"},
+    "tetrahedron": {"kind": "box", "cells": 2},
+    "hexahedron": {"kind": "box", "cells": 2, "shape": "hexahedron"},
+}
+ROD = {"kind": "interval", "cells": 4}
+ACROSS = {"left": {"dirichlet": 0}, "right": {"dirichlet": "1"}}
+
+
+def fluxes(*sides):
+    return {side: {"kind": "flux", "boundary": side} for side in sides}
+
+
+@pytest.mark.parametrize("shape", MESHES)
+def test_u_is_x_on_every_level(shape):
+    field = model(MESHES[shape], boundary=ACROSS)
+    for level in range(4):
+        assert field.evaluate(level, [[1.0]])[0] == pytest.approx(
+            field.nodes(level)[:, 0], abs=1e-8
+        )
+
+
+@pytest.mark.parametrize("shape", MESHES)
+def test_every_kind_of_data_at_once(shape):
+    """u = k x² + x y, for a = [[2, 1], [1, 3]] and c = k. So a∇u = (4kx + 2y + x, 2kx + y + 3x)."""
+    u, rows = "k * x^2 + x * y", [[2, 1], [1, 3]]
+    options = {
+        "order": 2,
+        "quadrature": 5,
+        "coefficient": rows
+        if len(shape) < 9 or "quad" in shape
+        else [[2, 1, 0], [1, 3, 0], [0, 0, 1]],
+        "reaction": "k",
+        "source": f"k * ({u}) - 4 * k - 2",
+        "boundary": {
+            "left": {"dirichlet": u},
+            "bottom": {"dirichlet": u},
+            "right": {"neumann": "4 * k + 2 * y + 1"},
+            "top": {"robin": {"coefficient": "k", "value": f"{u} + (2 * k * x + 1 + 3 * x) / k"}},
+        },
+    }
+    x, y = model(MESHES[shape], **options).nodes(1).T[:2]
+    assert solved(MESHES[shape], 1, **options) == pytest.approx(1.5 * x**2 + x * y, abs=1e-8)
+    found = solved(
+        MESHES[shape], 1, quantity=fluxes("left", "right", "bottom", "top", "all"), **options
+    )
+    assert found == pytest.approx([1, -8, 3, -4, -8], abs=1e-7)
+
+
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+@pytest.mark.parametrize("others", ["dirichlet", "neumann"])
+def test_the_flux_converges_at_the_full_rate(shape, others):
+    u = "exp(x) * sin(y + 1)"
+    boundary = {side: {"dirichlet": u} for side in ("left", "right", "top", "bottom")}
+    if others == "neumann":
+        boundary |= {
+            "bottom": {"neumann": "-exp(x) * cos(1)"},
+            "top": {"neumann": "exp(x) * cos(2)"},
+        }
+    found = [
+        solved(MESHES[shape], level, boundary=boundary, quantity=fluxes("left"))[0]
+        for level in (3, 4)
+    ]
+    errors = np.abs(np.array(found) - np.cos(1) + np.cos(2))
+    assert np.log2(errors[0] / errors[1]) > 1.75
+
+
+def test_the_outflow_of_a_1d_cell_is_the_harmonic_mean():
+    keys = table(
+        ROD,
+        coefficient="exp(k * x)",
+        boundary={"left": {"dirichlet": 1}, "right": {"dirichlet": 0}},
+    )
+    keys["model"]["quantity"] = {"kind": "flux", "boundary": "right"}
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    k = 1.5 + nodes / 2
+    result = mlframe.estimate(keys | {"tolerance": 1e-7})
+    assert abs(result.mean - weights @ (k / -np.expm1(-k)) / 2) <= result.error <= 1e-7
+
+
+def test_named_quantities_each_meet_a_relative_tolerance():
+    quantity = {
+        "small": {"kind": "integral", "of": "1e-9 * u^2"},
+        "peak": {"kind": "point", "at": 0.5},
+    }
+    keys = table(ROD, coefficient="k", source=1, quantity=quantity)
+    result = mlframe.estimate(keys | {"tolerance": None, "relative_tolerance": 1e-5})
+    for found, exact in zip(result.quantities.values(), [1e-9 / 240, np.log(2) / 8], strict=True):
+        assert abs(found.mean - exact) <= found.error <= 1e-5 * exact
+
+
+def test_a_point_at_a_vertex_and_outside():
+    assert solved(
+        MESHES["triangle"], boundary=ACROSS, quantity={"kind": "point", "at": [1, 1]}
+    ) == pytest.approx([1])
+    with pytest.raises(mlframe.ConfigError, match=r"\[2.0, 2.0\] lies outside"):
+        solved(MESHES["triangle"], quantity={"kind": "point", "at": [2, 2]})
+
+
+def test_problems_with_no_unique_solution():
+    with pytest.raises(mlframe.ConfigError, match="boundary: the solution is not unique"):
+        model(ROD, boundary={"left": {"neumann": 1}})
+    apart = skfem.MeshLine1(np.array([[0.0, 1, 2, 3]]), np.array([[0, 2], [1, 3]]))
+    with pytest.raises(mlframe.ConfigError, match=r"piece of the mesh around \[2.5\]"):
+        model(apart.with_boundaries({"a": lambda x: x[0] == 0}), boundary={"a": {"dirichlet": 0}})
+    with pytest.raises(mlframe.ModelError, match="not unique"):
+        solved(ROD, boundary={}, reaction="k - 1.5")
+    assert solved(ROD, boundary={}, reaction="k", source=3) == pytest.approx([2] * 5)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"coefficient": [[1, "k"], ["k", 1]]}, "not positive definite"),
+        ({"reaction": "-k"}, "non-negative"),
+    ],
+)
+def test_data_of_the_wrong_sign(options, cause):
+    with pytest.raises(mlframe.ModelError, match=cause):
+        solved(MESHES["triangle"], **options)
+
+
+def test_the_cookies_example_on_a_mesh_that_resolves_its_discs():
+    """The published value belongs to 400² cells. `benchmarks.cookies` reproduces it there."""
+    cookies = mlframe.build(example("cookies")).model
+    point = [[-0.2, -0.2, -0.3, -0.4, -0.5, -0.6, -0.7, -0.8]]
+    assert cookies.evaluate(2, point)[0, 0] == pytest.approx(0.05725576523730292, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["flow-cell", "heat-sink-3d"])
+def test_shipped_examples_agree_with_monte_carlo(name):
+    result = mlframe.estimate(name)
+    keys = {
+        "sampler": "monte-carlo",
+        "target_level": 2,
+        "relative_tolerance": 2e-2,
+        "confidence": 0.999,
+    }
+    assert result.converged
+    assert result.mean == pytest.approx(mlframe.estimate(example(name, **keys)).mean, rel=3e-2)
