@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mlframe import distributions, schema, statistics
+from mlframe import distributions, fingerprints, schema, statistics
 from mlframe.errors import ConfigError
+from mlframe.execution import executors
+from mlframe.execution.checkpoint import Checkpoint
 from mlframe.input_table import read_inputs, with_those_of
 from mlframe.inputs import Inputs
 from mlframe.options import configure, parameters
@@ -24,6 +26,7 @@ class Components:
     sampler: Sampler
     error_model: ErrorModel
     allocator: Allocator
+    checkpoint: Checkpoint | None
 
 
 def assemble(table: Mapping[str, Any], folder: Path) -> tuple[Components, Settings]:
@@ -46,7 +49,11 @@ def assemble(table: Mapping[str, Any], folder: Path) -> tuple[Components, Settin
     model = create("model", inputs)
     inputs = with_those_of(model, inputs)
     parts = {key: create(key, inputs) for key in _COMPONENTS if key != "model"}
-    return Components(inputs, model, **parts), settings
+    checkpoint = None
+    if settings.checkpoint:
+        problem = fingerprints.of_problem(table["model"], model, inputs, folder)
+        checkpoint = Checkpoint(folder / settings.checkpoint, problem)
+    return Components(inputs, model, **parts, checkpoint=checkpoint), settings
 
 
 def json_schema() -> dict[str, Any]:
@@ -61,6 +68,7 @@ def json_schema() -> dict[str, Any]:
     } | {
         "$schema": {"type": "string"},
         "inputs": {"type": "object", "additionalProperties": law},
+        "executor": schema.choice(executors.KINDS),
         "statistic": schema.choice(statistics.KINDS),
     }
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **table, "description": ""}

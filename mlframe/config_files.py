@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from mlframe import parsing
 from mlframe.errors import ConfigError
+from mlframe.files import is_file
 from mlframe.registry import installed
 
 ConfigSource: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
@@ -39,7 +40,7 @@ def naming(source: ConfigSource) -> Iterator[None]:
     try:
         yield
     except ConfigError as error:
-        if not isinstance(source, Mapping) and _is_file(source) and error.key != str(Path(source)):
+        if not isinstance(source, Mapping) and is_file(source) and error.key != str(Path(source)):
             error.file = str(source)
         raise
 
@@ -71,12 +72,8 @@ def _locate(source: object) -> Path:
             "", f"a config is a dict, a path or an example's name, not {source!r:.80}"
         )
     path = Path(source)
-    if _is_file(path):
+    if is_file(path):
         return path
     if path.suffix or len(path.parts) != 1:
         raise ConfigError(str(path), "no such file")
     return Path(installed().find("example", path.name).target)
-
-
-def _is_file(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and os.path.isfile(source)  # noqa: PTH113  # never raises

@@ -3,9 +3,9 @@
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import replace
 
-from mlframe import config_files, summary
+from mlframe import config_files, planning, summary
 from mlframe.config import Components, assemble
 from mlframe.config_files import ConfigSource
 from mlframe.driver import drive
@@ -20,6 +20,7 @@ from mlframe.result import Result
 from mlframe.settings import Settings
 
 CONVERGED, RUNNING = "converged", "running"
+INTERRUPTED = "interrupted; run again to go on, with a `checkpoint` if in a new process"
 
 
 class Estimator:
@@ -29,10 +30,14 @@ class Estimator:
         self.inputs, self.model = components.inputs, components.model
         self.sampler = components.sampler
         self.error_model, self.allocator = components.error_model, components.allocator
+        self.interrupted: Result | None = None
+        """The estimate at the time of the last Ctrl-C."""
         self._settings, self._seconds = settings, 0.0
         with installed().blame():
             hierarchy = Hierarchy(self.model, least_scale=0.01 if settings.tolerance else 0)
-            self._ladder = Ladder(self.inputs, hierarchy, self.sampler, settings)
+            self._ladder = Ladder(
+                self.inputs, hierarchy, self.sampler, settings, components.checkpoint
+            )
 
     def run(
         self,
@@ -58,12 +63,27 @@ class Estimator:
                 on_progress(result(balance, RUNNING))
 
         with installed().blame():
-            status = self._drive(settings, emit)
+            try:
+                status = self._drive(settings, emit)
+            except KeyboardInterrupt:
+                if self._ladder.terms:
+                    self.interrupted = result(assess(self._ladder, settings), INTERRUPTED)
+                raise
             final = result(assess(self._ladder, settings), status)
         shortfall = () if final.converged else (f"not converged: {final.status}",)
         for message in (*shortfall, *final.warnings):
             warnings.warn(message, MlframeWarning, stacklevel=2)
         return final
+
+    def plan(self) -> Forecast:
+        """Take pilot samples, which `run` then keeps, and predict the whole run on its workers."""
+        ladder, settings = self._ladder, self._settings
+        with installed().blame(), ladder.evaluator.running():
+            if settings.samples:
+                found = planning.plan_fixed(ladder, self.inputs, settings.samples)
+            else:
+                found = planning.plan(ladder, self.error_model, self.allocator, settings)
+        return replace(found, seconds=found.seconds / ladder.evaluator.pool.count)
 
     def forecast(
         self, tolerance: float | None = None, *, relative_tolerance: float | None = None
@@ -81,7 +101,7 @@ class Estimator:
         tolerances = {"tolerance": absolute, "relative_tolerance": relative}
         if not self._settings.has_tolerance:
             raise ConfigError("tolerance", "cannot be set on an estimator with fixed `samples`")
-        return configure(Settings, asdict(self._settings) | tolerances, "")
+        return configure(Settings, vars(self._settings) | tolerances, "")
 
     def _drive(self, settings: Settings, emit: Callable[[Balance], None]) -> str:
         try:

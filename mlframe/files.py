@@ -11,6 +11,11 @@ from mlframe.errors import ConfigError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
+def is_file(path: object) -> bool:
+    """Also for a text that could not be a path, such as a long expression."""
+    return isinstance(path, str | os.PathLike) and os.path.isfile(path)  # noqa: PTH113
+
+
 def claim(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Make sure, before any work, that these files can be written and replace nothing unasked."""
     if not overwrite and (taken := [name for name in names if (folder / name).exists()]):

@@ -24,7 +24,7 @@ class Forecast:
     """By level, from 0."""
     work: float
     seconds: float
-    """Of solving, on one worker."""
+    """Of solving alone."""
 
 
 def forecast(
@@ -37,7 +37,7 @@ def forecast(
 
     Where the sampler's own sizes end too soon, every size counts as admissible.
     """
-    if math.isinf(balance.sampling + balance.spatial.bound):
+    if math.isinf(balance.sampling + balance.spatial.bound) or not balance.tolerance:
         return None
     extra, budget = _meshes_and_budget(ladder, balance)
     problem = _problem(ladder, error_model, extra, budget)

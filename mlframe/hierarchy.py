@@ -22,7 +22,6 @@ class Hierarchy:
         self.field = model if isinstance(model, FieldModel) else None
         finest = getattr(model, "finest_level", None)
         self.finest_level: float = math.inf if finest is None else finest
-        self.self_contained: bool = getattr(model, "self_contained", False)
         self.batch_size: int = getattr(model, "batch_size", 1)
 
         self.convergence_rate: float | None = getattr(model, "convergence_rate", None)

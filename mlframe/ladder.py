@@ -10,7 +10,8 @@ from mlframe import statistics
 from mlframe.allocation import AllocationProblem, Demand, ErrorCurve
 from mlframe.arrays import Array
 from mlframe.errors import ConfigError, Stop
-from mlframe.evaluation import Evaluator
+from mlframe.execution.checkpoint import Checkpoint
+from mlframe.execution.evaluator import Evaluator
 from mlframe.hierarchy import Hierarchy
 from mlframe.inputs import Inputs
 from mlframe.options import choose
@@ -23,14 +24,19 @@ from mlframe.term import Term
 
 class Ladder:
     def __init__(
-        self, inputs: Inputs, hierarchy: Hierarchy, sampler: Sampler, settings: Settings
+        self,
+        inputs: Inputs,
+        hierarchy: Hierarchy,
+        sampler: Sampler,
+        settings: Settings,
+        checkpoint: Checkpoint | None,
     ) -> None:
         self.terms: list[Term] = []
         """What the estimate is the sum of: a plain mean, and the corrections above it."""
         self.corrections: list[Term] = []
         """From level 1 up, whether or not they are terms. They show the spatial error."""
         self.hierarchy, self.multilevel = hierarchy, settings.multilevel
-        self.evaluator = Evaluator(hierarchy, settings, reuse=sampler.shares_points)
+        self.evaluator = Evaluator(hierarchy, settings, sampler.shares_points, checkpoint)
         self.power = 2.0 if sampler.independent_levels else 1.0
         self.scheme = Scheme(base=0 if settings.multilevel else settings.fixed_level or 0)
         self._inputs, self._sampler, self._settings = inputs, sampler, settings

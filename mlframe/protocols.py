@@ -27,6 +27,10 @@ class SpatialModel(Protocol):
     - ``own_inputs``: a table of further inputs, whose columns follow those of the config.
     - ``output_names``: one for each output, which then has an error and a tolerance of its own.
     - ``notes``: sentences for the result, such as what its error bar leaves out.
+    - ``concurrency``: its solves only wait for work done elsewhere, and so many may at once, on
+      threads. ``cancel()`` then ends those under way.
+    - ``retries``: how often a sample that fails is tried again. Default 1.
+    - ``fingerprint``: all that its values depend on, for checkpoints. Default: its config table.
     - ``batch_size``: batches cost least in multiples of this. Default 1.
     """
 

@@ -1,6 +1,7 @@
 """The keys of a config that belong to no component."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
@@ -27,6 +28,8 @@ class Settings:
     max_solves: PositiveInt = 10**8
     max_seconds: PositiveFloat | None = None
     workers: PositiveInt | None = None
+    executor: Any = "local"
+    checkpoint: Path | None = None
 
     def __post_init__(self) -> None:
         if not (self.has_tolerance or self.samples):

@@ -2,17 +2,20 @@
 
 import argparse
 import json
+import signal
 import sys
 import warnings
 from contextlib import redirect_stdout
+from dataclasses import asdict
 
 from rich.live import Live
 
 from mlframe.cli.common import AddCommand, add_config_arguments, console, read_config
-from mlframe.cli.tables import report
+from mlframe.cli.tables import plan_table, report
 from mlframe.config import assemble
 from mlframe.errors import MlframeWarning
 from mlframe.estimator import Estimator
+from mlframe.forecast import Forecast
 from mlframe.result import Result
 
 _STOPPED_SHORT = 3
@@ -22,13 +25,20 @@ def register(add_command: AddCommand) -> None:
     parser = add_command("run", help="estimate what a config describes")
     add_config_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the result as one JSON document")
+    parser.add_argument(
+        "--plan", action="store_true", help="after the pilot, predict the run and stop"
+    )
     parser.set_defaults(command=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings(), redirect_stdout(sys.stderr):  # a model may print
         warnings.simplefilter("ignore", MlframeWarning)
-        result = _with_progress(Estimator(*assemble(*read_config(arguments))))
+        estimator = Estimator(*assemble(*read_config(arguments)))
+        result = estimator.plan() if arguments.plan else _to_the_end(estimator)
+    if isinstance(result, Forecast):
+        print(json.dumps(asdict(result))) if arguments.json else console().print(plan_table(result))
+        return 0
     if arguments.json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
@@ -38,6 +48,19 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         print(f"warning: {message}", file=sys.stderr)
     return 0 if result.converged else _STOPPED_SHORT
+
+
+def _to_the_end(estimator: Estimator) -> Result:
+    """Or to Ctrl-C, or to the SIGTERM by which a batch system announces its time limit."""
+    before = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        return _with_progress(estimator)
+    except KeyboardInterrupt:
+        if estimator.interrupted is None:
+            raise
+        return estimator.interrupted
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _with_progress(estimator: Estimator) -> Result:

@@ -8,11 +8,22 @@ from rich.console import Group
 from rich.table import Table
 
 from mlframe.comparison import Comparison
+from mlframe.forecast import Forecast
 from mlframe.result import Result
 
 
 def report(result: Result) -> Group:
     return Group(_levels(result), "", _facts(result))
+
+
+def plan_table(plan: Forecast) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_row(
+        "predicted samples", ", ".join(f"{size:,}" for size in plan.samples) + " (by level)"
+    )
+    table.add_row("predicted work", f"{plan.work:.3g}")
+    table.add_row("predicted time", f"{plan.seconds:,.3g} s of solving")
+    return table
 
 
 def comparison_table(comparison: Comparison) -> Table:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mlframe import SpatialModel, hookimpl
+from mlframe_models.command import Command
 from mlframe_models.function import Function
+from mlframe_models.umbridge import UmBridge
 
 
 @hookimpl
 def mlframe_models() -> dict[str, Callable[..., SpatialModel]]:
-    return {"function": Function}
+    return {"command": Command, "function": Function, "umbridge": UmBridge}
 
 
 @hookimpl

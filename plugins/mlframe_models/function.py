@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import NonNegativeInt, PositiveFloat
 
 from mlframe import Array, ModelError
+from mlframe_models.costs import Cost, cost_at
 from mlframe_models.importing import resolve
 
 
@@ -21,18 +22,20 @@ class Function:
         self,
         function: Callable[..., Any] | str,
         vectorized: bool = False,
-        cost: PositiveFloat | Callable[[int], float] = 2.0,
+        cost: Cost = 2.0,
         convergence_rate: PositiveFloat | None = None,
+        finest_level: NonNegativeInt | None = None,
         folder: Path = Path(),
     ) -> None:
         self._function = (
             resolve(function, folder, "function") if isinstance(function, str) else function
         )
         self._vectorized, self._cost = vectorized, cost
-        self.convergence_rate = convergence_rate
+        self.convergence_rate, self.finest_level = convergence_rate, finest_level
+        self.fingerprint = {"function": self._function}
 
     def cost(self, level: int) -> float:
-        return self._cost(level) if callable(self._cost) else self._cost**level
+        return cost_at(self._cost, level)
 
     def evaluate(self, level: int, points: Array) -> Array:
         points = np.asarray(points, dtype=float)

@@ -23,7 +23,7 @@ def test_a_vector_field_from_forms(shape):
     assert result.probe([[0.3, 0.7]]) == pytest.approx(
         np.log(2) * 0.105 * np.array([[1, 2]]), abs=1e-5
     )
-    testing.check("model", keys["model"], "fields_have_an_inner_product", config=keys)
+    testing.check("model", keys["model"], config=keys)
 
 
 def test_a_solve_function_and_a_quantity():

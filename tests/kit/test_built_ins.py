@@ -14,10 +14,15 @@ VARIANTS = [
     ("error-model", {"kind": "log-algebraic", "decay_rate": 2, "log_power": 3}),
     ("model", {"kind": "diffusion", "order": 3, "quantity": {"kind": "integral", "of": "u^2"}}),
 ]
+ELSEWHERE = "command", "pde", "umbridge"
+"""These wrap what a user brings, and are checked in the tests that bring it."""
+
 BUILT_IN = [
     (plugin.kind, plugin.name)
     for plugin in installed().plugins
-    if plugin.kind in PROTOCOLS and plugin.distribution == "mlframe-uq"
+    if plugin.kind in PROTOCOLS
+    and plugin.distribution == "mlframe-uq"
+    and plugin.name not in ELSEWHERE
 ]
 
 

@@ -1,0 +1,1 @@
+"""Gets solves done: reuse, batches, workers, checkpoints and limits."""

@@ -1,0 +1,184 @@
+"""Cuts jobs into batches, and sees each through to its outputs or to a failure that names it."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mlframe.arrays import Array
+from mlframe.errors import MlframeError, ModelError, describe
+from mlframe.execution.checkpoint import Checkpoint
+from mlframe.execution.interrupts import Interrupts
+from mlframe.execution.ledger import Ledger
+from mlframe.execution.pool import Pool
+from mlframe.execution.remote import Spooled
+from mlframe.execution.solving import Solved, solve
+from mlframe.hierarchy import Hierarchy
+
+_BATCH_SECONDS = 0.2
+"""Long enough to hide the cost of a call, short enough to keep limits and share work evenly."""
+
+_GRACE_SECONDS = 1.0
+"""What batches in flight get to finish after a failure. With a checkpoint there is no limit."""
+
+_SUSPECT, _GUILTY = 2, 4
+"""A batch lost so often runs alone, and is halved. A single point lost this often is to blame."""
+
+
+@dataclass
+class Job:
+    """Points to solve on one level, which are handed out in batches from the front."""
+
+    level: int
+    points: Array
+    handed_out: int = 0
+    finished: dict[int, Array] = field(default_factory=dict)
+    """Outputs, by the row on which their batch starts."""
+
+    @property
+    def waiting(self) -> int:
+        return len(self.points) - self.handed_out
+
+    def outputs(self) -> Array:
+        batches = [self.finished[start] for start in sorted(self.finished)]
+        return batches[0] if len(batches) == 1 else np.concatenate(batches)
+
+
+@dataclass(frozen=True)
+class _Batch:
+    job: Job
+    start: int
+    stop: int
+    losses: int = 0
+
+    @property
+    def points(self) -> Array:
+        return self.job.points[self.start : self.stop]
+
+
+class Dispatcher:
+    def __init__(
+        self, hierarchy: Hierarchy, pool: Pool, ledger: Ledger, checkpoint: Checkpoint | None
+    ) -> None:
+        self.interrupts = Interrupts()
+        self._hierarchy, self._pool, self._ledger, self._checkpoint = (
+            hierarchy,
+            pool,
+            ledger,
+            checkpoint,
+        )
+        self._queue: deque[Job] = deque()
+        self._lost: deque[_Batch] = deque()
+        self._in_flight: dict[Future[Any], _Batch] = {}
+        self._broken = False
+
+    def finish(self, jobs: Sequence[Job], deadline: float) -> bool:
+        """Dearest first. False if the deadline came before the end."""
+        self._queue, self._lost = deque(sorted(jobs, key=lambda job: -job.level)), deque()
+        try:
+            while self._queue or self._lost or self._in_flight:
+                if time.monotonic() > deadline:
+                    return False
+                self._step()
+            return True
+        except ModelError:
+            self._salvage(None if self._checkpoint else _GRACE_SECONDS)
+            raise
+        finally:
+            self._salvage(0)
+            for future in self._in_flight:
+                future.cancel()
+            self._in_flight = {}
+
+    def _step(self) -> None:
+        """The pool is filled before this process takes a batch of its own."""
+        if self._broken and not self._in_flight:
+            self._pool.recover()
+            self._broken = False
+        capacity, seconds = self._plan()
+        while not self._broken and (self._queue or self._lost) and len(self._in_flight) < capacity:
+            self._submit(self._lost.popleft() if self._lost else self._next_batch(seconds))
+        if busy := bool(self._queue) and self._pool.caller_works and not self._broken:
+            batch = self._next_batch(seconds)
+            with self.interrupts.welcome():
+                solved = solve(self._hierarchy.model, batch.job.level, batch.points)
+            self._file(batch, solved)
+        if self._in_flight:
+            with self.interrupts.welcome():
+                done = wait(self._in_flight, 0 if busy else _BATCH_SECONDS, FIRST_COMPLETED).done
+            for future in done:
+                self._collect(future)
+
+    def _plan(self) -> tuple[int, float]:
+        """The batches to keep in flight, and their length. They shorten so as to end together."""
+        ledger, seconds, numbers = self._ledger, 0.0, 0
+        for job in self._queue:
+            seconds += job.waiting * (ledger.pace(job.level) or 0)
+            numbers += job.waiting * (job.points.shape[1] + ledger.widths.get(job.level, 1))
+        capacity = self._pool.capacity(seconds, numbers, spent=sum(ledger.seconds.values()))
+        if any(batch.losses >= _SUSPECT for batch in (*self._lost, *self._in_flight.values())):
+            capacity = 1
+        share = max(seconds / (3 * self._pool.count), _BATCH_SECONDS / 40)
+        return capacity, min(_BATCH_SECONDS, share) if capacity else _BATCH_SECONDS
+
+    def _next_batch(self, seconds: float) -> _Batch:
+        job, multiple = self._queue[0], self._hierarchy.batch_size
+        timely = seconds / (self._ledger.pace(job.level) or math.inf)
+        size = multiple * max(1, math.ceil(timely / multiple))
+        start, job.handed_out = job.handed_out, min(job.handed_out + size, len(job.points))
+        if not job.waiting:
+            self._queue.popleft()
+        return _Batch(job, start, job.handed_out)
+
+    def _submit(self, batch: _Batch) -> None:
+        try:
+            self._in_flight[self._pool.submit(batch.job.level, batch.points)] = batch
+        except RuntimeError as error:  # as a broken executor's own errors are
+            self._lose(batch, error)
+
+    def _collect(self, future: Future[Any]) -> None:
+        batch = self._in_flight.pop(future)
+        try:
+            answer = future.result()
+        except MlframeError:
+            raise
+        except (Exception, CancelledError) as error:
+            self._lose(batch, error)
+        else:
+            self._file(batch, answer.open() if isinstance(answer, Spooled) else answer)
+
+    def _lose(self, batch: _Batch, error: BaseException) -> None:
+        self._broken, batch = True, replace(batch, losses=batch.losses + 1)
+        middle = (batch.start + batch.stop) // 2
+        if batch.losses >= _SUSPECT and middle > batch.start:
+            self._lost.extendleft([replace(batch, start=middle), replace(batch, stop=middle)])
+        elif batch.losses >= _GUILTY:
+            reason = " ".join(describe(error).split())[:160]
+            raise ModelError(
+                batch.job.level, batch.points[0], f"its worker died each time ({reason})"
+            )
+        else:
+            self._lost.appendleft(batch)
+
+    def _salvage(self, seconds: float | None) -> None:
+        """Keep what the batches in flight have by then. Later failures add nothing to the first."""
+        with self.interrupts.welcome() if seconds != 0 else nullcontext():
+            done = wait(self._in_flight, seconds).done if self._in_flight else ()
+        for future in done:
+            with suppress(MlframeError):
+                self._collect(future)
+
+    def _file(self, batch: _Batch, solved: Solved) -> None:
+        if len(points := batch.points[: len(solved.outputs)]):
+            self._ledger.record(batch.job.level, points, solved)
+            batch.job.finished[batch.start] = solved.outputs
+            if self._checkpoint:
+                self._checkpoint.add(batch.job.level, points, solved)
+        if solved.failure:
+            raise solved.failure

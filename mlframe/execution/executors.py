@@ -1,0 +1,145 @@
+"""The pools other than local processes, and the choice among all of them."""
+
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cached_property
+from importlib.util import find_spec
+from typing import Any
+
+from pydantic import PositiveFloat
+
+from mlframe.arrays import Array
+from mlframe.errors import ConfigError, describe
+from mlframe.execution import remote
+from mlframe.execution.local import Processes
+from mlframe.execution.pool import Pool, usable_cores
+from mlframe.execution.solving import solve
+from mlframe.options import choose
+from mlframe.protocols import SpatialModel
+
+_CANCEL_SECONDS = 2.0
+
+
+class Threads(Pool):
+    """For a model that only waits for work done elsewhere. They never keep Python from exiting."""
+
+    def __init__(self, model: SpatialModel, count: int) -> None:
+        self._model, self.count = model, count
+        self._threads: list[threading.Thread] = []
+
+    def capacity(self, seconds: float, numbers: int, spent: float) -> int:
+        return self.count
+
+    def submit(self, level: int, points: Array) -> Future[Any]:
+        future: Future[Any] = Future()
+
+        def run() -> None:
+            try:
+                future.set_result(solve(self._model, level, points))
+            except BaseException as error:
+                future.set_exception(error)
+
+        self._threads = [
+            *filter(threading.Thread.is_alive, self._threads),
+            threading.Thread(target=run, daemon=True),
+        ]
+        self._threads[-1].start()
+        return future
+
+    def close(self) -> None:
+        cancel, deadline = getattr(self._model, "cancel", None), time.monotonic() + _CANCEL_SECONDS
+        for thread in self._threads:
+            while cancel and thread.is_alive() and time.monotonic() < deadline:
+                cancel()
+                thread.join(0.02)
+
+
+class Borrowed(Pool):
+    """The user's own executor, which is left running."""
+
+    def __init__(self, model: SpatialModel, count: int | None, executor: Any) -> None:
+        self.count = count or getattr(executor, "_max_workers", None) or usable_cores()
+        self._model, self._executor = model, executor
+
+    def submit(self, level: int, points: Array) -> Future[Any]:
+        if isinstance(self._executor, ThreadPoolExecutor):
+            return self._executor.submit(solve, self._model, level, points)
+        future: Future[Any] = self._executor.submit(
+            remote.solve_package, self._package, level, points
+        )
+        return future
+
+    @cached_property
+    def _package(self) -> remote.Package:
+        return remote.Package.of(self._model)
+
+
+class Cluster(Borrowed):
+    """A Dask client's workers, however many there are at the time."""
+
+    def __init__(self, model: SpatialModel, count: int | None, connect: Any) -> None:
+        super().__init__(model, count, None)
+        self._fixed, self._connect, self._stack, self._counted = count, connect, ExitStack(), 0.0
+
+    def capacity(self, seconds: float, numbers: int, spent: float) -> int:
+        if self._executor is None:
+            self._package  # noqa: B018  # a model that cannot be sent starts no cluster
+            self._client = self._connect(self._stack, self._fixed)
+            self._executor = self._client.get_executor(pure=False)
+        if not self._fixed and time.monotonic() > self._counted + 1:
+            self.count, self._counted = sum(self._client.nthreads().values()) or 1, time.monotonic()
+        return 2 * self.count
+
+    def close(self) -> None:
+        self._stack.close()
+        self._executor = None
+
+
+def local() -> None:
+    """Processes on this machine."""
+
+
+def dask(address: str | None = None, timeout: PositiveFloat = 30) -> Any:
+    """The Dask scheduler at `address`, or else a new cluster on this machine."""
+    if not find_spec("distributed"):
+        raise ConfigError("", "needs Dask: pip install 'dask[distributed]'")
+
+    def connect(stack: ExitStack, count: int | None) -> Any:
+        from distributed import Client, LocalCluster
+
+        target: Any = address
+        if address is None:
+            stack.enter_context(remote.script_hidden())
+            target = stack.enter_context(
+                LocalCluster(
+                    n_workers=count or usable_cores(),
+                    threads_per_worker=1,
+                    dashboard_address=None,
+                    host="127.0.0.1",
+                    scheduler_port=0,
+                    silence_logs=50,
+                )
+            )
+        try:
+            return stack.enter_context(Client(target, timeout=timeout, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise ConfigError("executor.address", describe(error)) from None
+
+    return connect
+
+
+KINDS: dict[str, Any] = {"local": local, "dask": dask}
+
+
+def pool_for(model: SpatialModel, count: int | None, executor: Any) -> Pool:
+    if hasattr(executor, "get_executor"):
+        return Cluster(model, count, lambda stack, count: executor)
+    if hasattr(executor, "submit"):
+        return Borrowed(model, count, executor)
+    if connect := choose(KINDS, executor or "local", "executor"):
+        return Cluster(model, count, connect)
+    if concurrency := getattr(model, "concurrency", None):
+        return Threads(model, count or concurrency)
+    return Processes(model, count)

@@ -1,0 +1,101 @@
+"""What crosses between a run and another process, and what runs over there."""
+
+import sys
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from mlframe.arrays import Array
+from mlframe.errors import ConfigError, describe
+from mlframe.execution.solving import Solved, solve
+from mlframe.protocols import SpatialModel
+
+_LARGEST_PIPED = 2**13
+"""More outputs go through a file. A pipe takes the GIL from the caller for every 64 kB."""
+
+_MODELS_KEPT = 4
+
+unpacked: dict[str, SpatialModel] = {}
+"""By token. A worker unpacks a model once, and so keeps what the model sets up."""
+
+_unpacking = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Package:
+    """A model as bytes, which hold lambdas and a notebook's functions too."""
+
+    token: str
+    content: bytes
+
+    @classmethod
+    def of(cls, model: SpatialModel) -> "Package":
+        import cloudpickle
+
+        try:
+            return cls(uuid.uuid4().hex, cloudpickle.dumps(model))
+        except Exception as error:
+            cause = f"the model cannot be sent to workers ({describe(error)}); set workers = 1"
+            raise ConfigError("workers", cause) from error
+
+    def open(self) -> SpatialModel:
+        import cloudpickle
+
+        with _unpacking:
+            if self.token not in unpacked:
+                for old in list(unpacked)[: 1 - _MODELS_KEPT]:
+                    del unpacked[old]
+                try:
+                    unpacked[self.token] = cloudpickle.loads(self.content)
+                except Exception as error:
+                    cause = f"a worker cannot load the model ({describe(error)})"
+                    raise ConfigError("workers", cause) from error
+            return unpacked[self.token]
+
+
+@dataclass(frozen=True)
+class Spooled:
+    """Solves whose outputs wait in a file."""
+
+    rest: Solved
+    path: Path
+
+    def open(self) -> Solved:
+        solved = replace(self.rest, outputs=np.load(self.path))
+        self.path.unlink()
+        return solved
+
+
+def solve_package(
+    package: Package, level: int, points: Array, spool: Path | None = None
+) -> Solved | Spooled:
+    solved = solve(package.open(), level, points)
+    if spool and solved.outputs.size > _LARGEST_PIPED:
+        with suppress(OSError):
+            np.save(path := spool / f"{uuid.uuid4().hex}.npy", solved.outputs)
+            return Spooled(replace(solved, outputs=np.empty(0)), path)
+    return solved
+
+
+def load(package: Package) -> None:
+    package.open()
+
+
+@contextmanager
+def script_hidden() -> Iterator[None]:
+    """Keeps new processes from running the user's script again, which would need a main guard."""
+    script, stand_in = sys.modules["__main__"], ModuleType("__main__")
+    vars(stand_in).update(
+        {name: item for name, item in vars(script).items() if name not in ("__file__", "__spec__")}
+    )
+    sys.modules["__main__"] = stand_in
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script

@@ -1,0 +1,73 @@
+"""One checked and timed call of a model. This is all that a worker runs."""
+
+import time
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlframe.arrays import Array
+from mlframe.errors import MlframeError, ModelError, describe
+from mlframe.protocols import SpatialModel
+
+_FIRST_PAUSE = 0.1
+"""In seconds, before a second retry. It doubles from there."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    outputs: Array
+    seconds: float
+    failure: ModelError | None = None
+    """If there is one, the outputs are those of the points before it."""
+
+
+def solve(model: SpatialModel, level: int, points: Array) -> Solved:
+    """A batch that fails is halved until one point is to blame, which is then retried."""
+    start, done, waiting, tries = time.perf_counter(), [], [points], 0
+    failure = None
+    while waiting and not failure:
+        part = waiting.pop()
+        try:
+            done.append(_attempt(model, level, part))
+            tries = 0
+        except ModelError as error:
+            if len(part) > 1 and not isinstance(error, _Misshapen):
+                waiting += reversed(np.array_split(part, 2))
+            elif tries < getattr(model, "retries", 1) and not isinstance(error, _Misshapen):
+                time.sleep(_FIRST_PAUSE * (2**tries - 1))
+                waiting, tries = [*waiting, part], tries + 1
+            else:
+                failure = error
+    if len({outputs.shape[1] for outputs in done}) > 1:
+        done, failure = [], ModelError(level, points[0], "its number of outputs varies")
+    outputs = done[0] if len(done) == 1 else np.concatenate(done or [np.empty((0, 0))])
+    return Solved(outputs, time.perf_counter() - start, failure)
+
+
+class _Misshapen(ModelError):
+    """A fault of the call as a whole, which a smaller batch might hide."""
+
+
+def _attempt(model: SpatialModel, level: int, points: Array) -> Array:
+    try:
+        outputs = np.asarray(model.evaluate(level, points.copy()))
+    except (MlframeError, CancelledError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise ModelError(level, points[0], describe(error)) from error
+    return _checked(outputs, level, points)
+
+
+def _checked(outputs: Array, level: int, points: Array) -> Array:
+    if outputs.dtype.kind not in "biuf":
+        raise _Misshapen(level, points[0], f"it returned {outputs.dtype} values, not real numbers")
+    if outputs.ndim not in (1, 2) or len(outputs) != len(points) or outputs.size == 0:
+        cause = f"it returned shape {outputs.shape} for {len(points)} points, not one row a point"
+        raise _Misshapen(level, points[0], cause)
+    outputs = np.array(outputs, dtype=float, order="C").reshape(len(points), -1)
+    if not np.isfinite(outputs).all():
+        row, column = np.argwhere(~np.isfinite(outputs))[0]
+        value = "NaN" if np.isnan(outputs[row, column]) else outputs[row, column]
+        raise ModelError(level, points[row], f"it returned {value}")
+    return outputs
