@@ -5,6 +5,7 @@ The names listed here are the public interface, for programs and plugins alike.
 
 from mlframe.allocation import AllocationProblem, Demand, ErrorCurve
 from mlframe.arrays import Array
+from mlframe.capabilities import Canvas, Drawing, Interpolants, InterpolatingSampler, Orthonormal
 from mlframe.comparing import compare
 from mlframe.comparison import Comparison
 from mlframe.errors import ConfigError, MlframeError, MlframeWarning, ModelError, PluginError
@@ -26,14 +27,17 @@ from mlframe.protocols import (
 )
 from mlframe.result import Result
 from mlframe.schema import Kinds
+from mlframe.storage import load
 
 __all__ = [
     "AllocationProblem",
     "Allocator",
     "Array",
+    "Canvas",
     "Comparison",
     "ConfigError",
     "Demand",
+    "Drawing",
     "ErrorCurve",
     "ErrorModel",
     "Estimate",
@@ -41,10 +45,13 @@ __all__ = [
     "FieldModel",
     "History",
     "Inputs",
+    "Interpolants",
+    "InterpolatingSampler",
     "Kinds",
     "MlframeError",
     "MlframeWarning",
     "ModelError",
+    "Orthonormal",
     "PluginError",
     "PowerLawCurve",
     "Quadrature",
@@ -58,4 +65,5 @@ __all__ = [
     "compare",
     "estimate",
     "hookimpl",
+    "load",
 ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mlframe import distributions, fingerprints, schema, statistics
+from mlframe import distributions, fingerprints, provenance, schema, statistics
 from mlframe.errors import ConfigError
 from mlframe.execution import executors
 from mlframe.execution.checkpoint import Checkpoint
@@ -27,6 +27,8 @@ class Components:
     error_model: ErrorModel
     allocator: Allocator
     checkpoint: Checkpoint | None
+    config: dict[str, Any]
+    """As JSON data, for the result."""
 
 
 def assemble(table: Mapping[str, Any], folder: Path) -> tuple[Components, Settings]:
@@ -53,7 +55,9 @@ def assemble(table: Mapping[str, Any], folder: Path) -> tuple[Components, Settin
     if settings.checkpoint:
         problem = fingerprints.of_problem(table["model"], model, inputs, folder)
         checkpoint = Checkpoint(folder / settings.checkpoint, problem)
-    return Components(inputs, model, **parts, checkpoint=checkpoint), settings
+    return Components(
+        inputs, model, **parts, checkpoint=checkpoint, config=provenance.as_data(table)
+    ), settings
 
 
 def json_schema() -> dict[str, Any]:

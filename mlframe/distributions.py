@@ -55,11 +55,14 @@ def multivariate_normal(mean: list[float], covariance: list[list[float]]) -> Gro
     matrix = np.array(covariance)
     if not np.allclose(matrix, matrix.T, atol=0) or np.linalg.eigvalsh(matrix)[0] <= 0:
         raise ConfigError("covariance", "should be symmetric and positive definite")
+    if size == 1:
+        return normal(mean[0], matrix[0, 0] ** 0.5)
     factor = np.linalg.cholesky(matrix)
     return Group(
         (NORMAL,) * size,
         lambda z: np.einsum("ij,mj->mi", factor, z) + mean,  # BLAS rounds by batch size
         lambda y: np.linalg.solve(factor, (y - mean).T).T.astype(float),
+        dependent=True,
     )
 
 

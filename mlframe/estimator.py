@@ -4,19 +4,21 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
-from mlframe import config_files, planning, summary
+from mlframe import config_files, planning, provenance, summary
+from mlframe.analysis.exceedance import Probability
+from mlframe.analysis.live import extras_of
 from mlframe.config import Components, assemble
 from mlframe.config_files import ConfigSource
 from mlframe.driver import drive
 from mlframe.errors import ConfigError, MlframeWarning, Stop
 from mlframe.forecast import Forecast, forecast
-from mlframe.goal import Balance, assess
-from mlframe.hierarchy import Hierarchy
+from mlframe.goal import Balance, assess, outcome, pointwise_spatial_error
 from mlframe.ladder import Ladder
-from mlframe.options import configure
+from mlframe.options import configure, split_kind
 from mlframe.registry import installed
-from mlframe.result import Result
+from mlframe.result import Result, Round
 from mlframe.settings import Settings
 
 CONVERGED, RUNNING = "converged", "running"
@@ -32,12 +34,14 @@ class Estimator:
         self.error_model, self.allocator = components.error_model, components.allocator
         self.interrupted: Result | None = None
         """The estimate at the time of the last Ctrl-C."""
-        self._settings, self._seconds = settings, 0.0
+        self._settings, self._config = settings, components.config
+        self._seconds, self._history = 0.0, list[Round]()
         with installed().blame():
-            hierarchy = Hierarchy(self.model, least_scale=0.01 if settings.tolerance else 0)
-            self._ladder = Ladder(
-                self.inputs, hierarchy, self.sampler, settings, components.checkpoint
-            )
+            ladder = Ladder(self.inputs, self.model, self.sampler, settings, components.checkpoint)
+        self._ladder = ladder
+        self._probability = (
+            None if ladder.threshold is None else Probability(ladder, ladder.threshold)
+        )
 
     def run(
         self,
@@ -54,22 +58,17 @@ class Estimator:
         settings = self._with_tolerances(tolerance, relative_tolerance)
         began = time.perf_counter() - self._seconds
 
-        def result(balance: Balance, status: str) -> Result:
+        def result(status: str) -> Result:
             self._seconds = time.perf_counter() - began
-            return self._result(balance, status)
-
-        def emit(balance: Balance) -> None:
-            if on_progress:
-                on_progress(result(balance, RUNNING))
+            return self._result(settings, status)
 
         with installed().blame():
             try:
-                status = self._drive(settings, emit)
+                status = self._drive(settings, lambda: on_progress and on_progress(result(RUNNING)))
             except KeyboardInterrupt:
-                if self._ladder.terms:
-                    self.interrupted = result(assess(self._ladder, settings), INTERRUPTED)
+                self.interrupted = result(INTERRUPTED) if self._ladder.terms else None
                 raise
-            final = result(assess(self._ladder, settings), status)
+            final = result(status)
         shortfall = () if final.converged else (f"not converged: {final.status}",)
         for message in (*shortfall, *final.warnings):
             warnings.warn(message, MlframeWarning, stacklevel=2)
@@ -78,6 +77,8 @@ class Estimator:
     def plan(self) -> Forecast:
         """Take pilot samples, which `run` then keeps, and predict the whole run on its workers."""
         ladder, settings = self._ladder, self._settings
+        if self._probability:
+            raise ConfigError("statistic", "an exceedance under a sparse grid cannot be planned")
         with installed().blame(), ladder.evaluator.running():
             if settings.samples:
                 found = planning.plan_fixed(ladder, self.inputs, settings.samples)
@@ -89,7 +90,7 @@ class Estimator:
         self, tolerance: float | None = None, *, relative_tolerance: float | None = None
     ) -> Forecast | None:
         """What `run` would come to, by the models fitted so far; None if they cannot tell yet."""
-        if not self._ladder.terms:
+        if self._probability or not self._ladder.terms:
             return None
         balance = assess(self._ladder, self._with_tolerances(tolerance, relative_tolerance))
         with installed().blame():
@@ -103,36 +104,64 @@ class Estimator:
             raise ConfigError("tolerance", "cannot be set on an estimator with fixed `samples`")
         return configure(Settings, vars(self._settings) | tolerances, "")
 
-    def _drive(self, settings: Settings, emit: Callable[[Balance], None]) -> str:
+    def _drive(self, settings: Settings, emit: Callable[[], Any]) -> str:
+        ladder = self._ladder
+
+        def record(balance: Balance) -> None:
+            work = ladder.evaluator.ledger.work
+            self._history.append(Round(work, balance.spatial.bound, balance.sampling))
+            if not self._probability:
+                emit()
+
+        def refine(settings: Settings) -> None:
+            drive(ladder, self.error_model, self.allocator, settings, record)
+
         try:
-            with self._ladder.evaluator.running():
-                drive(self._ladder, self.error_model, self.allocator, settings, emit)
+            with ladder.evaluator.running():
+                self._probability.drive(refine, settings, emit) if self._probability else refine(
+                    settings
+                )
         except Stop as stop:
-            if not self._ladder.terms:
+            if not ladder.terms:
                 raise ConfigError("", f"not even a first estimate is possible: {stop}") from None
             return str(stop)
         return CONVERGED
 
-    def _result(self, balance: Balance, status: str) -> Result:
-        ladder, mean = self._ladder, self._ladder.mean
-        levels, rates = summary.levels(ladder), summary.rates(ladder, self.error_model)
+    def _result(self, settings: Settings, status: str) -> Result:
+        ladder, name = self._ladder, installed().name_of("sampler", self.sampler)
+        found = (
+            self._probability.outcome(settings) if self._probability else outcome(ladder, settings)
+        )
+        value, error, work = (
+            found.value,
+            found.spatial + found.sampling,
+            ladder.evaluator.ledger.work,
+        )
+        rates = summary.rates(ladder, self.error_model)
+        statistic = split_kind(settings.statistic, "statistic")[0]
         return Result(
-            mean=float(mean[0]) if mean.size == 1 and not ladder.hierarchy.field else mean.copy(),
-            error=balance.spatial.bound + balance.sampling,
-            spatial_error=balance.spatial.bound,
-            sampling_error=balance.sampling,
-            tolerance=balance.tolerance,
+            mean=float(value[0])
+            if value.size == 1 and not ladder.hierarchy.field
+            else value.copy(),
+            error=error,
+            spatial_error=found.spatial,
+            sampling_error=found.sampling,
+            tolerance=found.tolerance,
             converged=status == CONVERGED,
             status=status,
             warnings=summary.warnings(ladder, rates),
             notes=ladder.hierarchy.notes,
-            quantities=summary.quantities(ladder, mean, balance.spatial.bound + balance.sampling),
-            sampler=installed().name_of("sampler", self.sampler),
-            levels=levels,
+            quantities=summary.quantities(ladder, value, error),
+            sampler=name,
+            levels=summary.levels(ladder, self.error_model),
             rates=rates,
-            work=ladder.evaluator.ledger.work,
+            work=work,
             seconds=self._seconds,
-            _probe=summary.prober(ladder, mean),
+            history=(*self._history, Round(work, found.spatial, found.sampling)),
+            seed=settings.seed,
+            config=self._config,
+            versions=provenance.versions(),
+            _extras=extras_of(ladder, pointwise_spatial_error(ladder, settings), statistic, name),
         )
 
 

@@ -2,9 +2,10 @@
 
 import csv
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from mlframe.errors import ConfigError
 
@@ -26,6 +27,20 @@ def claim(folder: Path, names: Iterable[str], overwrite: bool) -> None:
         raise ConfigError(str(folder), f"cannot be made: {error.strerror}") from None
     if not os.access(folder, os.W_OK):
         raise ConfigError(str(folder), "cannot be written to")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    except OSError as error:
+        raise ConfigError(str(path), f"cannot be written: {error.strerror}") from None
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def write_csv(path: PathLike, titles: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -64,6 +64,7 @@ def _rosenblatt(joint: Any) -> Group:
             joint.inv(np.clip(NORMAL.cdf(z.T), 2.0**-53, 1 - 2.0**-53)).reshape(len(joint), -1).T
         ),
         lambda y: NORMAL.quantile(joint.fwd(y.T).reshape(len(joint), -1).T),
+        dependent=True,
     )
 
 

@@ -97,51 +97,81 @@ class Balance:
         return max(self.tolerance, error / 4) if self.may_be_zero else self.tolerance
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """The statistic asked for, and its errors."""
+
+    value: Array
+    spatial: float
+    sampling: float
+    tolerance: float
+
+
+def outcome(ladder: Ladder, settings: Settings) -> Outcome:
+    balance, (value, gain) = assess(ladder, settings), ladder.statistic.finish(ladder.mean)
+    return Outcome(
+        value, gain * balance.spatial.bound, gain * balance.sampling, gain * balance.tolerance
+    )
+
+
+def pointwise_spatial_error(ladder: Ladder, settings: Settings) -> float:
+    """Its root mean square over the inputs, where `assess` may give only its mean."""
+    return _spatial_error(ladder, settings, _noise(ladder), True, pointwise=True).bound
+
+
 def assess(ladder: Ladder, settings: Settings) -> Balance:
-    """Of two tolerances the looser holds. The relative one goes by the least the mean can be."""
-    typical = max(term.typical for term in ladder.terms)
-    noise = max(_ROUNDING, ladder.hierarchy.solver_error(ladder.level)) * typical
-    obstacle = _obstacle(ladder, settings)
-    mesh_error = _spatial_error(ladder, settings, noise, last=obstacle is not None)
-    sampling, relative = ladder.sampling_error + noise, settings.relative_tolerance or 0.0
-    sizes, scales = _sizes(ladder) if relative else (np.zeros(1), np.ones(1))
-    tolerances = np.maximum(settings.tolerance or 0.0, sizes * relative / (1 + relative)) / scales
+    noise, obstacle = _noise(ladder), _obstacle(ladder, settings)
+    mesh_error = _spatial_error(ladder, settings, noise, obstacle is not None, ladder.pointwise)
+    sampling = ladder.sampling_error + noise
+    sizes, scales = _sizes(ladder)
+    tolerances = np.array([*map(settings.tolerance_for, sizes)]) / scales
     tolerance, size = float(tolerances.min()), float(np.min(sizes / scales))
     known = sampling + (mesh_error.bound if math.isfinite(mesh_error.bound) else 0)
     return Balance(
-        tolerance if settings.has_tolerance else math.inf,
+        tolerance,
         mesh_error,
         sampling,
         noise,
         settings.share,
         obstacle,
-        may_be_zero=bool(relative) and not settings.tolerance and size <= 2 * known,
+        may_be_zero=settings.has_tolerance and not settings.tolerance and size <= 2 * known,
     )
 
 
+def _noise(ladder: Ladder) -> float:
+    typical = max(term.typical for term in ladder.terms) + ladder.statistic.rounding(ladder.offset)
+    return max(_ROUNDING, ladder.hierarchy.solver_error(ladder.level)) * typical
+
+
 def _sizes(ladder: Ladder) -> tuple[Array, Array]:
-    """The norm of the mean, or of each named output; and the scales of their errors."""
-    if ladder.hierarchy.scales is not None:
-        return np.abs(ladder.mean), ladder.hierarchy.scales
-    return ladder.hierarchy.norm(ladder.level, ladder.mean[None]), np.ones(1)
+    """The statistic's norm, or each named output's size; and the factors on their errors."""
+    hierarchy, (value, gain) = ladder.hierarchy, ladder.statistic.finish(ladder.mean)
+    if hierarchy.scales is not None:
+        return np.abs(value), gain * hierarchy.scales
+    padded = np.pad(value, (0, len(value) * (ladder.statistic.parts - 1)))
+    return hierarchy.norm(ladder.level, padded[None]), np.array([gain])
 
 
 def _spatial_error(
-    ladder: Ladder, settings: Settings, noise: float, last: bool
+    ladder: Ladder, settings: Settings, noise: float, last: bool, pointwise: bool
 ) -> spatial.SpatialError:
     if settings.fixed_level is not None:
         return spatial.NONE if ladder.level == settings.fixed_level else spatial.UNKNOWN
     if settings.spatial_estimate == "last-correction":
-        error = spatial.last_correction(_corrections(ladder))
+        error = spatial.last_correction(_corrections(ladder, pointwise))
     elif ladder.scheme.ratio:
         error = _after_extrapolation(ladder, noise)
     else:
-        error = spatial.from_rate(_corrections(ladder), noise, last, ladder.declared_ratio)
+        error = spatial.from_rate(
+            _corrections(ladder, pointwise), noise, last, ladder.declared_ratio
+        )
     return error if settings.multilevel else replace(error, floor=error.bound)
 
 
-def _corrections(ladder: Ladder) -> list[spatial.Correction]:
+def _corrections(ladder: Ladder, pointwise: bool) -> list[spatial.Correction]:
     terms = ladder.corrections[-4:]
+    if pointwise:
+        return [spatial.Correction(term.typical, 0.0, term.typical) for term in terms]
     means = [term.estimate.mean[None] for term in terms]
     return [
         spatial.Correction(

@@ -15,9 +15,10 @@ class Hierarchy:
 
     Named outputs are first scaled by the size of the first values seen, but by no less than
     `least_scale`. An error in that norm, times an output's scale, bounds the output's own.
+    A row of values may hold several `parts`, each as long as a row of outputs.
     """
 
-    def __init__(self, model: SpatialModel, least_scale: float = 1.0) -> None:
+    def __init__(self, model: SpatialModel, least_scale: float = 1.0, parts: int = 1) -> None:
         self.model = model
         self.field = model if isinstance(model, FieldModel) else None
         finest = getattr(model, "finest_level", None)
@@ -29,7 +30,7 @@ class Hierarchy:
         self.output_names: tuple[str, ...] = tuple(getattr(model, "output_names", ()))
         self.scales: Array | None = None
         """Of named outputs, the largest being 1. The norm weighs each by its inverse."""
-        self._least_scale = least_scale
+        self._least_scale, self._parts = least_scale, parts
         self._costs: dict[int, float] = {}
 
     def solver_error(self, level: int) -> float:
@@ -47,6 +48,16 @@ class Hierarchy:
         return float(getattr(self.model, "mesh_size", lambda level: 0.5**level)(level))
 
     def norm(self, level: int, values: Array) -> Array:
+        if self._parts == 1:
+            return self._norm(level, values)
+        norms = self._norm(level, values.reshape(len(values) * self._parts, -1))
+        return np.asarray(np.linalg.norm(norms.reshape(len(values), -1), axis=1))
+
+    def _prolong(self, field: FieldModel, level: int, values: Array) -> Array:
+        rows = values.reshape(len(values) * self._parts, -1)
+        return field.prolong(level, rows).reshape(len(values), -1)
+
+    def _norm(self, level: int, values: Array) -> Array:
         if self.field:
             return self.field.norm(level, values)
         if values.shape[1] == 1:
@@ -83,6 +94,6 @@ class Hierarchy:
         for level, (weight, part) in enumerate(
             zip(weights[1:], parts[1:], strict=True), first_level + 1
         ):
-            coarse = self.field.prolong(level, total) if self.field else total
+            coarse = self._prolong(self.field, level, total) if self.field else total
             total = coarse + (part if weight == 1 else weight * part)
         return total

@@ -36,6 +36,12 @@ def mlframe_allocators() -> Mapping[str, Callable[..., Allocator]]:
 
 
 @hookspec
+def mlframe_restorers() -> Mapping[str, Callable[..., object]]:
+    """Functions that rebuild an object in a saved result from the arrays that it `stored`."""
+    raise NotImplementedError
+
+
+@hookspec
 def mlframe_examples() -> Mapping[str, Path]:
     """Config files that ``mlframe run`` knows by name."""
     raise NotImplementedError

@@ -58,6 +58,8 @@ class Group:
     references: tuple[Reference, ...]
     from_reference: Map
     to_reference: Map
+    dependent: bool = False
+    """If not, its maps treat each input alike, and on its own."""
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,8 @@ class SpatialModel(Protocol):
 class FieldModel(SpatialModel, Protocol):
     """A model whose outputs are the nodal values of a field, so that their number varies by level.
 
-    In all three methods `values` has one field a row.
+    In all three methods `values` has one field a row. For pictures and saved results it may also
+    offer ``canvas(level)``, a `Canvas`, and ``prolongation(level)``, `prolong` as a sparse matrix.
     """
 
     def prolong(self, level: int, values: Array) -> Array:
@@ -72,6 +73,8 @@ class SamplingTask:
     """Whether a tolerance rests on the error, so that extra points to check it are well spent."""
     previous: "Quadrature | None" = None
     """That of the term below, to learn from. The first term, a plain mean, has none."""
+    pointwise: bool = False
+    """Whether the error wanted is the interpolant's, as a root mean square, and not the mean's."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Plugin:
     kind: str
     name: str
     target: Any
-    """A factory, or the path of an example."""
+    """A factory, a restorer, or the path of an example."""
     distribution: str
     package: str
 
@@ -115,7 +115,7 @@ def _load(entry: EntryPoint, distribution: str) -> list[Plugin]:
     manager.check_pending()
     return [
         Plugin(kind, spelling(name), target, distribution, entry.module.partition(".")[0])
-        for kind in (*PROTOCOLS, "example")
+        for kind in (*PROTOCOLS, "example", "restorer")
         for offer in getattr(manager.hook, f"mlframe_{kind.replace('-', '_')}s")()
         for name, target in offer.items()
     ]

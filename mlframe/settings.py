@@ -1,5 +1,6 @@
 """The keys of a config that belong to no component."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -14,6 +15,7 @@ class Settings:
     tolerance: PositiveFloat | None = None
     relative_tolerance: PositiveFloat | None = None
     statistic: Any = "mean"
+    goal: Literal["mean", "surrogate"] = "mean"
     seed: NonNegativeInt = 0
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
     multilevel: bool = True
@@ -44,6 +46,12 @@ class Settings:
     @property
     def has_tolerance(self) -> bool:
         return self.tolerance is not None or self.relative_tolerance is not None
+
+    def tolerance_for(self, size: float) -> float:
+        """The looser of the two. The relative one goes by the least that the true size can be."""
+        relative = self.relative_tolerance or 0.0
+        looser = max(self.tolerance or 0.0, size * relative / (1 + relative))
+        return looser if self.has_tolerance else math.inf
 
     @property
     def share(self) -> float | None:

@@ -1,7 +1,8 @@
 """Describes a ladder for its result: the levels, the rates, the warnings."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,10 @@ _FAR = 1.8
 """The factor by which an observed rate must miss the declared one to be worth a warning."""
 
 
-def levels(ladder: Ladder) -> tuple[Level, ...]:
+def levels(ladder: Ladder, error_model: ErrorModel) -> tuple[Level, ...]:
     ledger = ladder.evaluator.ledger
     terms = {term.level: term for term in ladder.terms}
+    histories = _histories(ladder, error_model)
     shown = {term.level: term for term in ladder.corrections} | terms
     return tuple(
         Level(
@@ -27,9 +29,21 @@ def levels(ladder: Ladder) -> tuple[Level, ...]:
             correction=shown[level].magnitude if level in shown else 0.0,
             sampling_error=terms[level].estimate.error if level in terms else 0.0,
             work=ledger.solves[level] * ledger.cost(level),
+            history=histories.get(level, ()),
         )
         for level in range(max(ledger.solves) + 1)
     )
+
+
+def _histories(ladder: Ladder, error_model: ErrorModel) -> dict[int, tuple[Any, ...]]:
+    seen = {term.level: history for term in ladder.terms if len((history := term.history()).sizes)}
+    curves = error_model.fit(list(seen.values())) if seen else []
+    return {
+        level: tuple(
+            map(tuple, np.column_stack([h.sizes, h.errors, curve.error(h.sizes)]).tolist())
+        )
+        for (level, h), curve in zip(seen.items(), curves, strict=True)
+    }
 
 
 def quantities(ladder: Ladder, mean: Array, error: float) -> dict[str, Quantity]:
@@ -73,11 +87,6 @@ def _last_corrections(ladder: Ladder) -> tuple[list[int], list[float], list[floa
         return levels, [term.magnitude for term in terms], [term.spread for term in terms]
     keys, scouts = [(level, Scheme().difference(level)) for level in levels], ladder.scouts
     return levels, [scouts.typical(*key) for key in keys], [scouts.spread(*key) for key in keys]
-
-
-def prober(ladder: Ladder, mean: Array) -> Callable[[Array], Array] | None:
-    field, level = ladder.hierarchy.field, ladder.level
-    return (lambda x: field.probe(level, mean[None], x)[0]) if field else None
 
 
 def _exponent(arguments: Sequence[float], values: Sequence[float]) -> float | None:

@@ -10,7 +10,14 @@ from dataclasses import asdict
 
 from rich.live import Live
 
-from mlframe.cli.common import AddCommand, add_config_arguments, console, read_config
+from mlframe import files, reporting
+from mlframe.cli.common import (
+    AddCommand,
+    add_config_arguments,
+    add_output_arguments,
+    console,
+    read_config,
+)
 from mlframe.cli.tables import plan_table, report
 from mlframe.config import assemble
 from mlframe.errors import MlframeWarning
@@ -28,6 +35,7 @@ def register(add_command: AddCommand) -> None:
     parser.add_argument(
         "--plan", action="store_true", help="after the pilot, predict the run and stop"
     )
+    add_output_arguments(parser, "the result, tables, fields and a report")
     parser.set_defaults(command=run)
 
 
@@ -35,6 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings(), redirect_stdout(sys.stderr):  # a model may print
         warnings.simplefilter("ignore", MlframeWarning)
         estimator = Estimator(*assemble(*read_config(arguments)))
+        if arguments.output and not arguments.plan:
+            files.claim(arguments.output, reporting.FILES, arguments.force)
         result = estimator.plan() if arguments.plan else _to_the_end(estimator)
     if isinstance(result, Forecast):
         print(json.dumps(asdict(result))) if arguments.json else console().print(plan_table(result))
@@ -43,6 +53,11 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
         console().print(report(result))
+    if arguments.output:
+        reporting.write_all(result, arguments.output)
+        print(
+            f"wrote {arguments.output / reporting.FILES[-1]}, and more beside it", file=sys.stderr
+        )
     for message in result.warnings + (
         () if result.converged else (f"not converged: {result.status}",)
     ):

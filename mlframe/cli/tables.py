@@ -66,7 +66,7 @@ def _facts(result: Result) -> Table:
     for name, quantity in result.quantities.items():
         table.add_row(name, f"{quantity.mean:.12g} ± {_error(quantity.error)}")
     if not result.quantities:
-        table.add_row("mean", _mean(result))
+        table.add_row(result._extras.statistic, _mean(result))
     table.add_row("error", f"{_error(result.error)} ({parts}){tolerance}")
     table.add_row("rates", ", ".join(fitted))
     table.add_row("work", f"{result.work:.3g} in {result.seconds:.2f} s, by {result.sampler}")

@@ -4,6 +4,7 @@ scikit-fem and numba are imported only once a model is built.
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 from mlframe import SpatialModel, hookimpl
@@ -13,6 +14,11 @@ from mlframe_fem.options import diffusion, pde
 @hookimpl
 def mlframe_models() -> dict[str, Callable[..., SpatialModel]]:
     return {"diffusion": diffusion, "pde": pde}
+
+
+@hookimpl
+def mlframe_restorers() -> dict[str, Callable[..., object]]:
+    return {"lagrange-space-1": lambda arrays: import_module("mlframe_fem.canvas").restore(arrays)}
 
 
 @hookimpl

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from mlframe import Array, MlframeError
 from mlframe_fem import assembly
+from mlframe_fem.canvas import Canvas
 from mlframe_fem.lazy import Once
 from mlframe_fem.sites import in_cells
 from mlframe_fem.solver.lanes import LANES
@@ -42,9 +43,7 @@ class NodalField(OnMeshes):
         return self.spaces[level].nodes.T
 
     def prolong(self, level: int, values: Array) -> Array:
-        matrix = self._once.get(
-            ("up", level), lambda: self._spread(self.spaces.prolongation(level))
-        )
+        matrix = self._once.get(("up", level), lambda: Operator(self.prolongation(level)))
         return matrix.of_rows(self._checked(level - 1, values))
 
     def norm(self, level: int, values: Array) -> Array:
@@ -53,27 +52,26 @@ class NodalField(OnMeshes):
         return np.sqrt(np.maximum(squares, 0))
 
     def probe(self, level: int, values: Array, x: Array) -> Array:
-        """A field of several components gives (fields, n, components)."""
-        dimension, space = self.spaces.dimension, self.spaces[level]
-        places = x[:, None] if x.ndim == dimension == 1 else x
-        if places.ndim != 2 or places.shape[1] != dimension or not np.isfinite(places).all():
-            raise MlframeError(f"x should be finite and of shape (n, {dimension}), not {x.shape}")
-        found = self._spread(space.interpolation(places.T, strict=True)).of_rows(
-            self._checked(level, values)
-        )
-        return found.reshape(len(values), len(places), -1) if self.components > 1 else found
+        return self.canvas(level).probe(values, x)
+
+    def canvas(self, level: int) -> Canvas:
+        return Canvas(self.spaces[level], self.components)
+
+    def prolongation(self, level: int) -> Any:
+        return self._spread(self.spaces.prolongation(level))
 
     def _gram(self, level: int) -> Operator:
         """Only the upper triangle, doubled, since a quadratic form cannot tell."""
         axes = [None] if self.norm_name == "l2" else range(self.spaces.dimension)
         gram = assembly.gram(in_cells(self.spaces[level], degree=2 * self.spaces.order), list(axes))
-        return self._spread(sparse.triu(gram) + sparse.triu(gram, 1))
+        return Operator(self._spread(sparse.triu(gram) + sparse.triu(gram, 1)))
 
-    def _spread(self, matrix: Any) -> Operator:
+    def _spread(self, matrix: Any) -> Any:
         """The same map on each component."""
-        several = self.components > 1
-        return Operator(
-            sparse.kron(matrix, sparse.eye_array(self.components)) if several else matrix
+        return (
+            sparse.kron(matrix, sparse.eye_array(self.components))
+            if self.components > 1
+            else matrix
         )
 
     def _checked(self, level: int, values: Array) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from mlframe import Inputs, Sampler, hookimpl
+from mlframe_samplers import surrogates
 from mlframe_samplers.grids import Adaptive, PiecewiseLinear, Smolyak
 from mlframe_samplers.monte_carlo import MonteCarlo
 from mlframe_samplers.quasi_monte_carlo import QuasiMonteCarlo
@@ -27,3 +28,8 @@ def mlframe_samplers() -> dict[str, Callable[..., Sampler]]:
         "quasi-monte-carlo": QuasiMonteCarlo,
         "smolyak": Smolyak,
     }
+
+
+@hookimpl
+def mlframe_restorers() -> dict[str, Callable[..., object]]:
+    return {surrogates.RESTORER: surrogates.restore}

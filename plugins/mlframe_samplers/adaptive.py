@@ -109,6 +109,7 @@ class AdaptiveGrid(GridQuadrature):
         self._advance(added)
         change, bulk = self._table[:2].sum(axis=1).tolist()
         expected = Effect(_BEHIND_THE_FRONTIER * change + self._exhausted, bulk + self._exhausted)
+        self.coming_bulk = expected.bulk
         tried_mixed = len(self.rules) == 1 or any(len(index) > 1 for index in self.effects)
         unseen = self.unseen(expected if tried_mixed else None)
         self._unexplained = unseen if self.residual > expected.bulk else 0.0

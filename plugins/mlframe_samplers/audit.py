@@ -58,8 +58,8 @@ class Audit:
         """Whether the values vary, or have been the same for long enough to believe it."""
         return not (self._task.certify and self.flat) or len(self.points) >= self._proof_of_flat
 
-    def misses(self, interpolated: Array) -> tuple[float, float]:
-        """The root mean square of the interpolant's misses, each averaged over its pair.
+    def misses(self, interpolated: Array) -> tuple[float, float, float]:
+        """The root mean square of the interpolant's misses: singly, and averaged over each pair.
 
         And as much as their mean may be, if that is clearly not 0; else 0.
         """
@@ -68,7 +68,11 @@ class Audit:
         size = math.hypot(*norm(misses)) / math.sqrt(len(misses))
         mean = float(norm(misses.mean(axis=0, keepdims=True))[0])
         doubt = size * math.sqrt(max(1 - (mean / (size or 1)) ** 2, 0) / (len(misses) - 1))
-        return size, (mean + doubt) * (mean > _CLEARLY * doubt)
+        return (
+            math.hypot(*norm(both)) / math.sqrt(len(both)),
+            size,
+            (mean + doubt) * (mean > _CLEARLY * doubt),
+        )
 
     @property
     def _proof_of_flat(self) -> int:

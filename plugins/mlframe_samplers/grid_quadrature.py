@@ -10,6 +10,7 @@ import numpy as np
 from mlframe import Array, Estimate, SamplingTask
 from mlframe_samplers.audit import Audit
 from mlframe_samplers.blocks import Bundle, Index, bundle
+from mlframe_samplers.interpolant import interpolate
 from mlframe_samplers.rules import Rule
 from mlframe_samplers.sparse_grid import SparseGrid
 
@@ -18,6 +19,8 @@ _MOST_POINTS, _MOST_COORDINATES = 2_000_000, 10**8
 _ROUGH_RATIO, _ROUGH_SHARE = 0.25, 0.2
 """At a kink, bulks fall to a quarter from step to step, and a jump errs by up to a fifth of one."""
 
+
+_MISSED_SAFETY = 1.5
 
 LEAST_SHARE, _UNTRIED = 0.005, 24
 """The misses off the grid always count by this share, and in full up to so many points."""
@@ -38,6 +41,8 @@ class GridQuadrature(ABC):
         self.effects: dict[Index, Effect] = {}
         self.previous = task.previous if isinstance(task.previous, type(self)) else None
         self.audit: Audit = Audit(task, self.previous and self.previous.audit)
+        self.coming_bulk = self.interpolation_error = math.inf
+        """Of the blocks that are missing; and the root mean square error of the interpolant."""
         self._tops: dict[int, int] = {}
         """The latest step on each axis."""
         self._asked: list[Bundle] = []
@@ -49,7 +54,7 @@ class GridQuadrature(ABC):
 
     @abstractmethod
     def error(self, added: Sequence[Index]) -> float:
-        """Once the blocks last asked for have their `effects`."""
+        """Once the blocks last asked for have their `effects`. It also sets `coming_bulk`."""
 
     def ask(self, size: int) -> Array:
         self._asked = bundle(self.rules, self.next_blocks(size) if size > self.grid.size else [])
@@ -64,14 +69,17 @@ class GridQuadrature(ABC):
             self.grid.absorb(self._asked, values)
             self.effects.update(zip(added, self._measure(self.grid.surpluses[start:]), strict=True))
             self._tops.update(index[0] for index in added if len(index) == 1)
+        missed = 0.0
         if len(self.audit.points):
-            interpolated = self.grid.basis.combine(self.grid.surpluses, self.audit.points)
-            self.residual, self._shown = self.audit.misses(interpolated)
+            (interpolated,) = interpolate(
+                [self.grid.basis], [self.grid.surpluses], self.audit.points
+            )
+            missed, self.residual, self._shown = self.audit.misses(interpolated)
         error = self.error(added)
+        self.interpolation_error = max(_MISSED_SAFETY * missed, self.coming_bulk, error)
+        if self.task.pointwise:
+            error = self.interpolation_error
         return Estimate(self.grid.size, self.mean, error if self.audit.settled else math.inf)
-
-    def interpolate(self, points: Array) -> Array:
-        return self.grid.basis.combine(self.grid.surpluses, self.task.inputs.to_reference(points))
 
     def total(self, indices: Sequence[Index]) -> Effect:
         effects = [self.effects[index] for index in indices]
@@ -118,7 +126,8 @@ class GridQuadrature(ABC):
         changes = np.vstack([b.shape.integrals[0] @ self.grid.surpluses_of(b) for b in self._asked])
         self.mean = self.mean + signed @ surpluses
         bulks = np.add.reduceat(absolute * self.task.norm(surpluses), starts)
-        return list(map(Effect, self.task.norm(changes).tolist(), bulks.tolist()))
+        changes = bulks if self.task.pointwise else self.task.norm(changes)
+        return list(map(Effect, changes.tolist(), bulks.tolist()))
 
 
 def most_points(rules: Sequence[Rule]) -> int:

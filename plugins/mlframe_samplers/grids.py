@@ -1,14 +1,17 @@
 """The sparse-grid samplers and their options."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pydantic import PositiveFloat
 
-from mlframe import ConfigError, Inputs, SamplingTask
+from mlframe import Array, ConfigError, Inputs, SamplingTask
 from mlframe_samplers.adaptive import AdaptiveGrid
 from mlframe_samplers.choice import RuleOption, check_names, hat_rules, polynomial_rules
 from mlframe_samplers.grid_quadrature import most_points
 from mlframe_samplers.levelled import LevelledGrid
+from mlframe_samplers.surrogates import GridInterpolants
 
 MOST_ADAPTIVE_INPUTS = 1000
 """An adaptive grid keeps a guess for every pair of inputs."""
@@ -21,6 +24,17 @@ _MOST_LOCAL_HATS = 200_000
 class _Nested:
     shares_points = True
     independent_levels = False
+
+    def interpolants(
+        self, quadratures: Sequence[Any], change: Callable[[Array], Array]
+    ) -> GridInterpolants:
+        grids, error = (
+            [each.grid for each in quadratures],
+            sum(each.interpolation_error for each in quadratures),
+        )
+        return GridInterpolants(
+            [g.basis for g in grids], [g.surpluses for g in grids], error, change
+        )
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,8 @@
 """The hierarchical basis of a sparse grid, evaluated at one product a point."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -38,39 +37,69 @@ class Basis:
             tables.append(np.vstack([links, np.full(each.size, len(each.shape.steps))]))
         return Basis(self.rules, factors, np.hstack(tables))
 
-    def __call__(self, points: Array) -> Array:
-        """All basis functions at `points` in reference variables, as (functions, points)."""
-        factors = self._factors(points)
-        values = np.ones((self.table.shape[1], len(points)))
-        for rows, parents, own in self._generations:
-            values[rows] = values[parents] * factors[own]
-        return values
+    def evaluator(self, surpluses: Array, many_points: bool) -> Callable[[Array], Array]:
+        """From the factors (factors, points) to the interpolant with these `surpluses`.
 
-    def combine(self, surpluses: Array, points: Array) -> Array:
-        """The interpolant with these `surpluses` at `points`, in bounded memory."""
-        batch = max(16, _NUMBERS_AT_ONCE // len(surpluses))
-        values = np.empty((len(points), surpluses.shape[1]))
-        for start in range(0, len(points), batch):
-            rows = slice(start, start + batch)
-            np.matmul(self(points[rows]).T, surpluses, out=values[rows])
-        return values
+        For one output, each parent's children are summed first, so that only parents are formed.
+        """
+        if surpluses.shape[1] > 1 or not many_points or not self.factors:
+            generations = _generations(self.table)
+            return lambda factors: _functions(generations, len(surpluses), factors).T @ surpluses
+        from scipy.sparse import csr_array
 
-    @cached_property
-    def _generations(self) -> list[tuple[Rows, Rows, Rows]]:
-        parents, factors, depths = self.table
-        by_depth = (np.flatnonzero(depths == depth) for depth in range(1, depths.max() + 1))
-        return [(rows, parents[rows], factors[rows]) for rows in by_depth]
+        inner, parents = np.unique(self.table[0], return_inverse=True)
+        generations = _generations(np.vstack([parents, self.table[1:]])[:, inner])
+        children = csr_array((surpluses[1:, 0], (parents[1:], self.table[1, 1:])))
 
-    def _factors(self, points: Array) -> Array:
-        alike = defaultdict(list)
-        for (axis, step), first in self.factors.items():
-            alike[self.rules[axis], step].append((axis, first))
-        total = sum(rule.count(step) * len(members) for (rule, step), members in alike.items())
-        factors = np.empty((total, len(points)))
-        for (rule, step), members in alike.items():
-            axes, firsts = np.array(members).T
-            basis = rule.basis(step, points[:, axes].T.ravel())
-            dense = basis if isinstance(basis, np.ndarray) else basis.toarray()
-            rows = firsts[:, None] + np.arange(rule.count(step))
-            factors[rows] = dense.reshape(len(axes), len(points), -1).transpose(0, 2, 1)
-        return factors
+        def evaluate(factors: Array) -> Array:
+            values = _functions(generations, len(inner), factors)
+            return np.asarray(
+                surpluses[0] + np.einsum("fp,fp->p", values, children @ factors)[:, None]
+            )
+
+        return evaluate
+
+
+def _generations(table: Rows) -> list[tuple[Rows, Rows, Rows]]:
+    parents, factors, depths = table
+    by_depth = (np.flatnonzero(depths == depth) for depth in range(1, depths.max() + 1))
+    return [(rows, parents[rows], factors[rows]) for rows in by_depth]
+
+
+def _functions(generations: Sequence[tuple[Rows, Rows, Rows]], count: int, factors: Array) -> Array:
+    values = np.empty((count, factors.shape[1]))
+    values[0] = 1
+    for rows, parents, numbers in generations:
+        part = values.take(parents, axis=0)
+        part *= factors.take(numbers, axis=0)
+        values[rows] = part
+    return values
+
+
+def interpolate(bases: Sequence[Basis], surpluses: Sequence[Array], points: Array) -> list[Array]:
+    """Each interpolant at `points` in reference variables, in bounded memory."""
+    batch = min(max(_NUMBERS_AT_ONCE // max(map(len, surpluses)), 64), 4096)
+    moves, many = {move for basis in bases for move in basis.factors}, len(points) > 256
+    evaluators = [basis.evaluator(each, many) for basis, each in zip(bases, surpluses, strict=True)]
+    values = [np.empty((len(points), each.shape[1])) for each in surpluses]
+    for start in range(0, len(points), batch):
+        factors = _factors_at(bases[0].rules, moves, some := points[start : start + batch])
+        for basis, evaluate, out in zip(bases, evaluators, values, strict=True):
+            own = [np.empty((0, len(some))), *map(factors.__getitem__, basis.factors)]
+            out[start : start + batch] = evaluate(np.concatenate(own))
+    return values
+
+
+def _factors_at(
+    rules: Sequence[Rule], moves: Iterable[tuple[int, int]], points: Array
+) -> dict[tuple[int, int], Array]:
+    """For each (axis, step), its functions as (nodes, points). Axes that are alike go together."""
+    alike, factors = defaultdict(list), {}
+    for axis, step in moves:
+        alike[rules[axis], step].append(axis)
+    for (rule, step), axes in alike.items():
+        basis = rule.basis(step, points.T[axes].ravel())
+        dense = (basis if isinstance(basis, np.ndarray) else basis.toarray()).T
+        for position, axis in enumerate(axes):
+            factors[axis, step] = dense[:, position * len(points) : (position + 1) * len(points)]
+    return factors

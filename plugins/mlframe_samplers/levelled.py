@@ -45,6 +45,7 @@ class LevelledGrid(GridQuadrature):
         *earlier, last = [self.total(each) for each in self._shells[1:][-3:]]
         axes = 2 * sum(self.beyond(axis, step).change for axis, step in self._tops.items())
         coming = Effect(last.change * _LEAST_FALL, last.bulk * _LEAST_FALL)
+        self.coming_bulk = last.bulk / 2
         unseen = self.unseen(coming if earlier and len(self._tops) == len(self.rules) else None)
         return self.combined(max(last.change, _LEAST_FALL * _trend(earlier)), axes, unseen)
 

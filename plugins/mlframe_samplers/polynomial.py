@@ -1,11 +1,12 @@
 """Rules that interpolate by Lagrange polynomials."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from mlframe import Array, Reference
-from mlframe_samplers.rules import Rule
+from mlframe_samplers.rules import Rule, Step
 
 _REACH = 12.0
 """The standard deviations beyond which a normal law has no nodes, and counts as having no mass."""
@@ -16,19 +17,26 @@ class Polynomial(Rule):
 
     def basis(self, step: int, x: Array) -> Array:
         """The modified Lagrange formula, which is stable outside the nodes' range too."""
-        nodes, own = self[step].all_nodes, self[step].nodes
-        scale = 4 / (np.ptp(nodes) or 1.0)  # keeps long products near 1
-        gaps, own_gaps = scale * (x[:, None] - nodes), scale * (own[:, None] - nodes)
-        on_node = gaps[:, -len(own) :] == 0
-        own_gaps[own_gaps == 0] = 1
-        values = gaps.prod(axis=1)[:, None] / own_gaps.prod(axis=1)
-        return np.where(on_node, 1.0, values / np.where(on_node, 1.0, gaps[:, -len(own) :]))
+        nodes, (scale, weights) = self[step].all_nodes, _barycentric(self[step])
+        gaps = scale * x - scale * nodes[:, None]
+        gaps += 1e-60  # on a node, the quotient below is then still the product of the others
+        values = gaps.prod(axis=0) / gaps[-len(weights) :]
+        values *= weights[:, None]
+        return np.asarray(values.T)
 
     def breaks(self, step: int) -> Array:
         size = len(self[step].all_nodes)
         if self.law.bounded:
             return -np.cos(np.linspace(0, np.pi, 5 + size // 2))
         return np.linspace(-_REACH, _REACH, 40 + size)
+
+
+@lru_cache(maxsize=4096)
+def _barycentric(step: Step) -> tuple[float, Array]:
+    """A scale that keeps long products near 1, and the weights of the step's own nodes."""
+    scale = 4 / (float(np.ptp(step.all_nodes)) or 1.0)
+    gaps = scale * step.nodes[:, None] - scale * step.all_nodes
+    return scale, 1 / np.where(gaps == 0, 1, gaps).prod(axis=1)
 
 
 class ClenshawCurtis(Polynomial):

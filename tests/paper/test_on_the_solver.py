@@ -28,7 +28,8 @@ def interpolated_pair(level, size):
     task = mlframe.SamplingTask(ESTIMATOR.inputs, level, lambda u: abs(u).max(1), certify=False)
     grid = ESTIMATOR.sampler.start(task)
     grid.tell(np.hstack(pair(level, grid.ask(size))))
-    return np.hsplit(grid.interpolate(POINTS), 2)
+    interpolant = ESTIMATOR.sampler.interpolants([grid], np.asarray)
+    return np.hsplit(interpolant(ESTIMATOR.inputs.to_reference(POINTS))[0], 2)
 
 
 def largest(level, fields):

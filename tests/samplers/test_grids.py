@@ -80,7 +80,9 @@ def test_a_grid_reproduces_the_functions_of_its_space(sampler, function):
     for size in quadrature.sizes[:4]:
         quadrature.tell(function(*quadrature.ask(size).T)[:, None])
     points = np.random.default_rng(0).uniform(0, 2, (50, 3))
-    assert quadrature.interpolate(points)[:, 0] == pytest.approx(function(*points.T), abs=1e-11)
+    assert sampler.interpolants([quadrature], np.asarray)(points - 1)[0][:, 0] == pytest.approx(
+        function(*points.T), abs=1e-11
+    )
 
 
 def test_a_function_that_vanishes_on_both_axes():

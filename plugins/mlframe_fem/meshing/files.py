@@ -20,7 +20,7 @@ MAX_BYTES = 500_000_000
 
 _FORMATS = {".msh": "gmsh", ".vtk": "vtk", ".vtu": "vtu", ".xdmf": "xdmf", ".xmf": "xdmf"}
 
-_LAYOUTS = {
+LAYOUTS = {
     "line": (RefLine, "0 2"),
     "line3": (RefLine, "0 2"),
     "triangle": (RefTri, "00 20 02"),
@@ -71,7 +71,7 @@ def _read(path: Path) -> tuple[Any, gmsh.Entities | None]:
 def _cells(mesh: Any, entities: gmsh.Entities | None) -> Cells:
     """A cell that is listed once for each of its groups counts once."""
     dimension = max((block.dim for block in mesh.cells if len(block)), default=0)
-    kind, order = _layout(
+    kind, order = layout(
         {block.type for block in mesh.cells if block.dim == dimension and len(block)}
     )
     refdom = kind.elem.refdom
@@ -98,17 +98,17 @@ def _cells(mesh: Any, entities: gmsh.Entities | None) -> Cells:
     return cells
 
 
-def _layout(types: set[str]) -> tuple[Any, list[int]]:
+def layout(types: set[str]) -> tuple[Any, list[int]]:
     """The scikit-fem class for these cells, and where its nodes stand in meshio's order."""
     if len(types) > 1:
         raise ConfigError(
             "", f"has mixed cells ({', '.join(sorted(types))}); mesh it with one kind"
         )
-    if not types <= _LAYOUTS.keys() or not types:
+    if not types <= LAYOUTS.keys() or not types:
         raise ConfigError(
-            "", f"has {''.join(types) or 'no'} cells; supported: {', '.join(_LAYOUTS)}"
+            "", f"has {''.join(types) or 'no'} cells; supported: {', '.join(LAYOUTS)}"
         )
-    refdom, text = _LAYOUTS[types.pop()]
+    refdom, text = LAYOUTS[types.pop()]
     places = text.split()
     kind = (STRAIGHT if len(places) == refdom.nnodes else CURVED)[refdom]
     return kind, [

@@ -25,7 +25,6 @@ CURVED = {
     RefTri: skfem.MeshTri2,
     RefQuad: skfem.MeshQuad2,
     RefTet: skfem.MeshTet2,
-    RefHex: skfem.MeshHex2,
 }
 
 

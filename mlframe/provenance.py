@@ -1,0 +1,39 @@
+"""What a result records of how it was made."""
+
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+
+from mlframe.registry import installed
+
+_LIBRARIES = "numpy", "scipy", "scikit-fem", "numba"
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in sorted({*_LIBRARIES, *(plugin.distribution for plugin in installed().plugins)}):
+        try:
+            found[name] = version(name)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def as_data(config: Any) -> Any:
+    """As JSON data, in which a callable or another object is only named."""
+    if isinstance(config, Mapping):
+        return {str(key): as_data(value) for key, value in config.items()}
+    if isinstance(config, np.ndarray | np.generic):
+        return as_data(config.tolist())
+    if isinstance(config, list | tuple):
+        return [as_data(value) for value in config]
+    if config is None or isinstance(config, str | int | float):
+        return config
+    if hasattr(config, "__fspath__"):
+        return str(config)
+    return f"<{getattr(config, '__qualname__', type(config).__name__)}>"

@@ -1,0 +1,54 @@
+"""The speed of a surrogate on one core, and the work for a small probability."""
+
+import numpy as np
+import scipy.stats
+from threadpoolctl import threadpool_limits
+
+import mlframe
+from benchmarks.timing import print_table, seconds
+from support.toys import config, integrate, uniform
+
+
+def speed():
+    random = np.random.default_rng(0)
+    left, right, points = (
+        random.random(shape) for shape in ((10_000, 2433), (2433, 1000), (10_000, 5))
+    )
+    product = seconds(lambda: left @ right)[0]
+    for outputs in (1, 1000):
+        result = integrate(
+            lambda y, n=outputs: np.cos(y @ right[:5, :n]), uniform(5), 2433, "smolyak"
+        )
+        time = seconds(lambda result=result: result.surrogate(points))[0]
+        yield f"{outputs:,}", f"{time:.2f}", f"{product:.2f}", f"{time / product:.2f}"
+
+
+def probability():
+    def lognormal(y, level):
+        return np.exp(y @ [0.2, 0.2, 0.1]) * (1 + 4.0**-level / 2)
+
+    normals = {"y": {"kind": "normal", "mean": 0, "std": 1, "count": 3}}
+    statistic = {"kind": "exceedance", "threshold": scipy.stats.lognorm(0.3).isf(0.01)}
+    for sampler in ("adaptive", "monte-carlo"):
+        result = mlframe.estimate(
+            config(
+                lognormal,
+                normals,
+                statistic=statistic,
+                tolerance=1e-4,
+                sampler=sampler,
+                max_solves=10**9,
+            )
+        )
+        yield (
+            f"`{sampler}`",
+            f"{abs(result.mean - 0.01):.0e}",
+            f"{result.work:.1e}",
+            f"{result.seconds:.1f}",
+        )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        print_table(("Outputs", "Surrogate, s", "Matrix product, s", "Ratio"), speed())
+        print_table(("Exceedance of 0.01, to 1e-4", "True error", "Work", "Seconds"), probability())
