@@ -15,6 +15,7 @@ from mlframe.driver import drive
 from mlframe.errors import ConfigError, MlframeWarning, Stop
 from mlframe.forecast import Forecast, forecast
 from mlframe.goal import Balance, assess, outcome, pointwise_spatial_error
+from mlframe.integrand import Integrand
 from mlframe.ladder import Ladder
 from mlframe.options import configure, split_kind
 from mlframe.registry import installed
@@ -37,11 +38,12 @@ class Estimator:
         self._settings, self._config = settings, components.config
         self._seconds, self._history = 0.0, list[Round]()
         with installed().blame():
-            ladder = Ladder(self.inputs, self.model, self.sampler, settings, components.checkpoint)
-        self._ladder = ladder
-        self._probability = (
-            None if ladder.threshold is None else Probability(ladder, ladder.threshold)
-        )
+            integrand = Integrand(
+                self.inputs, self.model, self.sampler, settings, components.checkpoint
+            )
+            self._ladder = Ladder(integrand, self.sampler, settings)
+        threshold = integrand.threshold
+        self._probability = None if threshold is None else Probability(self._ladder, threshold)
 
     def run(
         self,
@@ -81,7 +83,7 @@ class Estimator:
             raise ConfigError("statistic", "an exceedance under a sparse grid cannot be planned")
         with installed().blame(), ladder.evaluator.running():
             if settings.samples:
-                found = planning.plan_fixed(ladder, self.inputs, settings.samples)
+                found = planning.plan_fixed(ladder, settings.samples)
             else:
                 found = planning.plan(ladder, self.error_model, self.allocator, settings)
         return replace(found, seconds=found.seconds / ladder.evaluator.pool.count)

@@ -2,14 +2,14 @@
 
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mlframe import spatial
 from mlframe.arrays import Array
 from mlframe.ladder import Ladder
-from mlframe.scheme import Scheme
+from mlframe.mesh_error import spatial_error
 from mlframe.settings import Settings
 
 _LARGEST_SHARE = 0.9
@@ -20,9 +20,6 @@ _DOUBT_SHARE = 1 / 3
 
 _LEAST_GAIN, _MOST_GAIN_A_ROUND = 2.0, 3.0
 """Fitted curves hold only near their data, so a round aims to divide the error by little."""
-
-_MOST_GAIN = 50.0
-"""Extrapolation is never believed to have divided the spatial error by more."""
 
 _ROUNDING = 32 * sys.float_info.epsilon
 """Relative to a typical output, the error that arithmetic alone leaves."""
@@ -108,7 +105,10 @@ class Outcome:
 
 
 def outcome(ladder: Ladder, settings: Settings) -> Outcome:
-    balance, (value, gain) = assess(ladder, settings), ladder.statistic.finish(ladder.mean)
+    balance, (value, gain) = (
+        assess(ladder, settings),
+        ladder.integrand.statistic.finish(ladder.mean),
+    )
     return Outcome(
         value, gain * balance.spatial.bound, gain * balance.sampling, gain * balance.tolerance
     )
@@ -116,12 +116,14 @@ def outcome(ladder: Ladder, settings: Settings) -> Outcome:
 
 def pointwise_spatial_error(ladder: Ladder, settings: Settings) -> float:
     """Its root mean square over the inputs, where `assess` may give only its mean."""
-    return _spatial_error(ladder, settings, _noise(ladder), True, pointwise=True).bound
+    return spatial_error(ladder, settings, _noise(ladder), True, pointwise=True).bound
 
 
 def assess(ladder: Ladder, settings: Settings) -> Balance:
     noise, obstacle = _noise(ladder), _obstacle(ladder, settings)
-    mesh_error = _spatial_error(ladder, settings, noise, obstacle is not None, ladder.pointwise)
+    mesh_error = spatial_error(
+        ladder, settings, noise, obstacle is not None, ladder.integrand.pointwise
+    )
     sampling = ladder.sampling_error + noise
     sizes, scales = _sizes(ladder)
     tolerances = np.array([*map(settings.tolerance_for, sizes)]) / scales
@@ -139,68 +141,19 @@ def assess(ladder: Ladder, settings: Settings) -> Balance:
 
 
 def _noise(ladder: Ladder) -> float:
-    typical = max(term.typical for term in ladder.terms) + ladder.statistic.rounding(ladder.offset)
+    typical = max(term.typical for term in ladder.terms) + ladder.integrand.statistic.rounding(
+        ladder.offset
+    )
     return max(_ROUNDING, ladder.hierarchy.solver_error(ladder.level)) * typical
 
 
 def _sizes(ladder: Ladder) -> tuple[Array, Array]:
     """The statistic's norm, or each named output's size; and the factors on their errors."""
-    hierarchy, (value, gain) = ladder.hierarchy, ladder.statistic.finish(ladder.mean)
+    hierarchy, (value, gain) = ladder.hierarchy, ladder.integrand.statistic.finish(ladder.mean)
     if hierarchy.scales is not None:
         return np.abs(value), gain * hierarchy.scales
-    padded = np.pad(value, (0, len(value) * (ladder.statistic.parts - 1)))
+    padded = np.pad(value, (0, len(value) * (ladder.integrand.statistic.parts - 1)))
     return hierarchy.norm(ladder.level, padded[None]), np.array([gain])
-
-
-def _spatial_error(
-    ladder: Ladder, settings: Settings, noise: float, last: bool, pointwise: bool
-) -> spatial.SpatialError:
-    if settings.fixed_level is not None:
-        return spatial.NONE if ladder.level == settings.fixed_level else spatial.UNKNOWN
-    if settings.spatial_estimate == "last-correction":
-        error = spatial.last_correction(_corrections(ladder, pointwise))
-    elif ladder.scheme.ratio:
-        error = _after_extrapolation(ladder, noise)
-    else:
-        error = spatial.from_rate(
-            _corrections(ladder, pointwise), noise, last, ladder.declared_ratio
-        )
-    return error if settings.multilevel else replace(error, floor=error.bound)
-
-
-def _corrections(ladder: Ladder, pointwise: bool) -> list[spatial.Correction]:
-    terms = ladder.corrections[-4:]
-    if pointwise:
-        return [spatial.Correction(term.typical, 0.0, term.typical) for term in terms]
-    means = [term.estimate.mean[None] for term in terms]
-    return [
-        spatial.Correction(
-            term.magnitude,
-            term.estimate.error,
-            term.typical,
-            turns=i > 0 and ladder.hierarchy.opposed(term.level, means[i - 1], means[i]),
-        )
-        for i, term in enumerate(terms)
-    ]
-
-
-def _after_extrapolation(ladder: Ladder, noise: float) -> spatial.SpatialError:
-    """What is left is assumed to fall no faster than what was removed.
-
-    Its means are far below the sampling errors, so the scouts' typical values stand in for them.
-    """
-    scouts, ratio, finest = ladder.scouts, ladder.scheme.ratio, ladder.level
-    weights = replace(ladder.scheme, pivot=0).difference(finest)
-    sampled = {t.key: t.magnitude - t.estimate.error for t in ladder.terms}
-    corrections = []
-    for level in range(finest - 2, finest + 1):
-        size = max(scouts.typical(level, weights), sampled.get((level, weights), 0))
-        turns = level > finest - 2 and scouts.turns(level, weights)
-        corrections.append(spatial.Correction(size, 0.0, size, turns))
-    error = spatial.from_rate(corrections, 8 * noise / (1 - ratio), False, ratio)
-    removed = scouts.typical(finest, Scheme().difference(finest)) * ratio / (1 - ratio)
-    least = removed / _MOST_GAIN
-    return error if error.bound > least else spatial.SpatialError(least, least, ratio)
 
 
 def _obstacle(ladder: Ladder, settings: Settings) -> str | None:

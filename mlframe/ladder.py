@@ -6,58 +6,34 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
-import numpy as np
-
-from mlframe import statistics
 from mlframe.allocation import AllocationProblem, Demand, ErrorCurve
 from mlframe.arrays import Array
-from mlframe.capabilities import InterpolatingSampler
 from mlframe.errors import ConfigError, Stop
-from mlframe.execution.checkpoint import Checkpoint
-from mlframe.execution.evaluator import Evaluator
-from mlframe.hierarchy import Hierarchy
-from mlframe.inputs import Inputs
-from mlframe.options import choose
-from mlframe.protocols import History, Sampler, SamplingTask, SpatialModel
-from mlframe.scheme import Scheme, Weights
+from mlframe.integrand import Integrand
+from mlframe.protocols import History, Sampler, SamplingTask
+from mlframe.scheme import Scheme, Weights, meshes_of
 from mlframe.scouts import Scouts
 from mlframe.settings import Settings
 from mlframe.term import Term
 
 
 class Ladder:
-    def __init__(
-        self,
-        inputs: Inputs,
-        model: SpatialModel,
-        sampler: Sampler,
-        settings: Settings,
-        checkpoint: Checkpoint | None,
-    ) -> None:
+    def __init__(self, integrand: Integrand, sampler: Sampler, settings: Settings) -> None:
         self.terms: list[Term] = []
         """What the estimate is the sum of: a plain mean, and the corrections above it."""
         self.corrections: list[Term] = []
         """From level 1 up, whether or not they are terms. They show the spatial error."""
-        self.inputs, self.sampler, self.multilevel = inputs, sampler, settings.multilevel
-        self.statistic, self.threshold = _statistic(settings, sampler)
-        """With a `threshold`, the statistic is left to be applied to the surrogate."""
-        self.pointwise = settings.goal == "surrogate" or self.threshold is not None
-        least_scale = 0.01 if settings.tolerance else 0
-        self.hierarchy = hierarchy = Hierarchy(model, least_scale, self.statistic.parts)
-        if isinstance(self.statistic, statistics.Variance):
-            self.statistic.pointwise = hierarchy.field is None
-        self.evaluator = Evaluator(hierarchy, settings, sampler.shares_points, checkpoint)
+        self.integrand, self.sampler, self.multilevel = integrand, sampler, settings.multilevel
+        self.hierarchy, self.evaluator = integrand.hierarchy, integrand.evaluator
         self.power = 2.0 if sampler.independent_levels else 1.0
         self.scheme = Scheme(base=0 if settings.multilevel else settings.fixed_level or 0)
-        self._settings, self._anchors = settings, dict[int, Array]()
+        self._settings = settings
         self._made: dict[tuple[int, Weights], Term] = {}
         self._first = self._first_sizes()
 
     @cached_property
     def scouts(self) -> Scouts:
-        return Scouts(
-            next(iter(self._first)), self.hierarchy, lambda *request: self._values([request])[0]
-        )
+        return Scouts(next(iter(self._first)), self.integrand)
 
     @property
     def declared_ratio(self) -> float:
@@ -83,18 +59,7 @@ class Ladder:
     @property
     def offset(self) -> Array:
         """What the statistic has taken off the outputs that the terms add up to."""
-        level, weights = self.level, self.scheme.value(self.level)
-        if not self._anchors:
-            return np.zeros(self.evaluator.ledger.widths[level])
-        meshes = range(level + 1 - len(weights), level + 1)
-        both = [np.tile(self._anchors[mesh], self.statistic.parts)[None] for mesh in meshes]
-        return self.hierarchy.combine(meshes[0], weights, both)[0, : len(self._anchors[level])]
-
-    def values_at(self, points: Array, level: int, weights: Weights) -> Array:
-        meshes = range(level + 1 - len(weights), level + 1)
-        return self.hierarchy.combine(
-            meshes[0], weights, self._values([(m, points) for m in meshes])
-        )
+        return self.integrand.offset(self.level, self.scheme.value(self.level))
 
     def start(self) -> None:
         """Take the pilot samples, or the fixed ones. The first term comes before any deadline."""
@@ -138,12 +103,8 @@ class Ladder:
     def cost_of(self, level: int, weights: Weights) -> float:
         """Of one more sample. Where points are shared, the terms below have the coarser solves."""
         shared = self.sampler.shares_points and sum(weights) < 0.5
-        return sum(
-            map(
-                self.evaluator.ledger.cost,
-                range(level + 1 - (1 if shared else len(weights)), level + 1),
-            )
-        )
+        meshes = meshes_of(level, weights)
+        return sum(map(self.evaluator.ledger.cost, meshes[-1:] if shared else meshes))
 
     def sample(self, sizes: Sequence[int] | None, curves: Sequence[ErrorCurve]) -> None:
         """Grow the terms to `sizes`, or until they have the errors that `curves` predict there.
@@ -187,7 +148,7 @@ class Ladder:
         waiting = dict(targets)
         while asked := {t: points for t, size in waiting.items() if len(points := t.ask(size))}:
             requests = [(mesh, points) for term, points in asked.items() for mesh in term.meshes]
-            solves = iter(self._values(requests, urgent))
+            solves = iter(self.integrand.values(requests, urgent))
             for term in asked:
                 term.tell([next(solves) for _ in term.meshes])
                 if enough and term.estimate.error < enough[term]:
@@ -195,17 +156,6 @@ class Ladder:
         for term, size in waiting.items():
             if term.size < term.admissible(size):
                 raise Stop(f"the sampler ran dry at {term.size:,} samples on level {term.level}")
-
-    def _values(self, requests: Sequence[tuple[int, Array]], urgent: bool = False) -> list[Array]:
-        pairs = zip(requests, self.evaluator.solve(requests, urgent), strict=True)
-        return [self.statistic.values(level, each, self._anchor) for (level, _), each in pairs]
-
-    def _anchor(self, level: int) -> Array:
-        if level not in self._anchors:
-            half = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(self.inputs)))
-            points = self.inputs.from_unit(np.vstack([half, 1 - half]))
-            self._anchors[level] = self.evaluator.solve([(level, points)], True)[0].mean(axis=0)
-        return self._anchors[level]
 
     def _first_sizes(self) -> dict[Term, int]:
         """The terms that a run starts with. Making them lets the sampler refuse its inputs."""
@@ -244,26 +194,16 @@ class Ladder:
         settings, norm = self._settings, partial(self.hierarchy.norm, level)
         below = previous.quadrature if previous else None
         task = SamplingTask(
-            self.inputs,
+            self.integrand.inputs,
             level,
             norm,
             settings.seed,
             settings.confidence,
             certify,
             below,
-            self.pointwise,
+            self.integrand.pointwise,
         )
         return Term(level, weights, self.sampler.start(task), self.hierarchy, self.power == 2)
-
-
-def _statistic(settings: Settings, sampler: Sampler) -> tuple[statistics.Mean, float | None]:
-    statistic = choose(statistics.KINDS, settings.statistic, "statistic")
-    interpolates = isinstance(sampler, InterpolatingSampler)
-    if settings.goal == "surrogate" and not (interpolates and type(statistic) is statistics.Mean):
-        raise ConfigError("goal", "a surrogate needs a sparse grid, and the mean as `statistic`")
-    if interpolates and isinstance(statistic, statistics.Exceedance):
-        return statistics.Mean(), statistic.threshold
-    return statistic, None
 
 
 def _check_admissible(term: Term, size: int) -> None:

@@ -9,7 +9,6 @@ from mlframe.driver import drive
 from mlframe.errors import MlframeError, Stop
 from mlframe.forecast import Forecast, forecast
 from mlframe.goal import Balance, assess
-from mlframe.inputs import Inputs
 from mlframe.ladder import Ladder
 from mlframe.protocols import Allocator, ErrorModel
 from mlframe.settings import Settings
@@ -43,9 +42,10 @@ def plan(
     raise MlframeError("the pilot samples allow no forecast for this tolerance")
 
 
-def plan_fixed(ladder: Ladder, inputs: Inputs, samples: list[int]) -> Forecast:
+def plan_fixed(ladder: Ladder, samples: list[int]) -> Forecast:
     """For fixed sizes, one solve on each mesh gives the time."""
     keys = ladder.scheme.terms(ladder.scheme.base + len(samples) - 1)
+    inputs = ladder.integrand.inputs
     centre, ledger = inputs.from_unit(np.full((1, len(inputs)), 0.5)), ladder.evaluator.ledger
     ladder.evaluator.solve([(level, centre) for level, _ in keys], urgent=True)
     works = [size * ladder.cost_of(*key) for key, size in zip(keys, samples, strict=True)]

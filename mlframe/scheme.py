@@ -8,6 +8,10 @@ Weights: TypeAlias = tuple[float, ...]
 """Of the solves on successive meshes, the finest last."""
 
 
+def meshes_of(level: int, weights: Weights) -> range:
+    return range(level + 1 - len(weights), level + 1)
+
+
 @dataclass(frozen=True)
 class Scheme:
     """The sum starts on level `base`. From level `pivot` on, solves are Richardson-extrapolated.

@@ -1,27 +1,24 @@
 """A few points that are solved on every mesh, to compare meshes free of sampling error."""
 
-from collections.abc import Callable
-
 from mlframe.arrays import Array
-from mlframe.hierarchy import Hierarchy
-from mlframe.scheme import Weights
+from mlframe.integrand import Integrand
+from mlframe.scheme import Weights, meshes_of
 from mlframe.term import Term
 
 
 class Scouts:
     """Some of the first points asked for. Where levels share points, they cost next to nothing."""
 
-    def __init__(
-        self, first: Term, hierarchy: Hierarchy, solve: Callable[[int, Array], Array]
-    ) -> None:
-        self._points, self._hierarchy, self._solve = first.some_points, hierarchy, solve
+    def __init__(self, first: Term, integrand: Integrand) -> None:
+        self._points, self._integrand = first.some_points, integrand
+        self._hierarchy = integrand.hierarchy
         self._solves = {first.level: first.some_values}
         self._sizes: dict[tuple[int, Weights], tuple[float, float]] = {}
 
     def values(self, level: int, weights: Weights) -> Array:
-        meshes = range(level - len(weights) + 1, level + 1)
+        meshes = meshes_of(level, weights)
         for mesh in (mesh for mesh in meshes if mesh not in self._solves):
-            self._solves[mesh] = self._solve(mesh, self._points)
+            (self._solves[mesh],) = self._integrand.values([(mesh, self._points)])
         return self._hierarchy.combine(meshes[0], weights, [self._solves[m] for m in meshes])
 
     def typical(self, level: int, weights: Weights) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from mlframe.arrays import Array
 from mlframe.hierarchy import Hierarchy
 from mlframe.protocols import Estimate, History, Quadrature
-from mlframe.scheme import Weights
+from mlframe.scheme import Weights, meshes_of
 
 _ENOUGH_TO_MEASURE = 20_000
 
@@ -31,7 +31,7 @@ class Term:
     ) -> None:
         self.level, self.weights, self.quadrature = level, weights, quadrature
         self.key = level, weights
-        self.meshes = range(level - len(weights) + 1, level + 1)
+        self.meshes = meshes_of(level, weights)
         self.estimate = Estimate(size=0, mean=np.zeros(1), error=math.inf)
         self.magnitude = 0.0
         """The norm of the mean."""

@@ -90,14 +90,14 @@ class Probability:
     def _misses_at_the_threshold(self, surrogate: Surrogate, mesh_error: float) -> Array:
         """The spatial error there, scaled as the last correction is, and the interpolant's."""
         ladder, scheme, finest = self._ladder, self._ladder.scheme, self._ladder.level
-        points = np.vstack([*Draws(ladder.inputs, 1).take(2**15)])
+        points = np.vstack([*Draws(ladder.integrand.inputs, 1).take(2**15)])
         values = surrogate.of_reference(points)[:, 0]
         near = np.argsort(np.abs(values - self._threshold))[:_CHECKS]
-        there = ladder.inputs.from_reference(points[near])
-        misses = ladder.values_at(there, finest, scheme.value(finest))[:, 0] - values[near]
+        there = ladder.integrand.inputs.from_reference(points[near])
+        misses = ladder.integrand.combined(there, finest, scheme.value(finest))[:, 0] - values[near]
         if mesh_error:
             weights = scheme.difference(finest)
-            local = np.sqrt(np.mean(ladder.values_at(there, finest, weights) ** 2))
+            local = np.sqrt(np.mean(ladder.integrand.combined(there, finest, weights) ** 2))
             mesh_error *= max(1, local / (ladder.scouts.typical(finest, weights) or math.inf))
         return np.array([mesh_error, _SAFETY * np.sqrt(np.mean(misses**2))])
 

@@ -26,8 +26,8 @@ def extras_of(ladder: Ladder, mesh_error: float, statistic: str, sampler: str) -
     norm = partial(field.norm, level) if field else None
     canvas = getattr(field, "canvas", None)
     return Extras(
-        names=ladder.inputs.names,
-        dependent=any(group.dependent for group in ladder.inputs.groups),
+        names=ladder.integrand.inputs.names,
+        dependent=any(group.dependent for group in ladder.integrand.inputs.groups),
         is_field=field is not None,
         statistic=statistic,
         get_surrogate=get_surrogate,
@@ -42,12 +42,12 @@ def extras_of(ladder: Ladder, mesh_error: float, statistic: str, sampler: str) -
 
 def surrogate_of(ladder: Ladder, mesh_error: float) -> Surrogate:
     """`mesh_error` is the root mean square of the spatial error over the inputs."""
-    sampler, statistic, field = ladder.sampler, ladder.statistic, ladder.hierarchy.field
+    sampler, statistic, field = ladder.sampler, ladder.integrand.statistic, ladder.hierarchy.field
     assert isinstance(sampler, InterpolatingSampler)
     interpolants = sampler.interpolants([t.quadrature for t in ladder.terms], statistic.described)
     gain = float(statistic.described(np.ones((1, statistic.parts))).max())
     return Surrogate(
-        ladder.inputs,
+        ladder.integrand.inputs,
         interpolants,
         range(ladder.terms[0].level, ladder.level + 1),
         field.prolong if field else None,

@@ -15,7 +15,7 @@ from mlframe_models.importing import resolve
 class Function:
     """Your own solver: `function(point, level)`, or if `vectorized`, `function(points, level)`.
 
-    `cost` gives the work of a solve: a function of the level, or its growth from one to the next.
+    `cost` gives the work of a solve: its growth from level to level, a list, or a function.
     """
 
     def __init__(
