@@ -50,14 +50,20 @@ class Estimator:
         tolerance: float | None = None,
         *,
         relative_tolerance: float | None = None,
+        max_level: int | None = None,
+        max_solves: int | None = None,
+        max_seconds: float | None = None,
         on_progress: Callable[[Result], None] | None = None,
     ) -> Result:
         """Estimate the mean, going on from the solves of earlier runs.
 
-        A tolerance given here replaces both of the config's, for this run. `on_progress` gets
-        the estimate so far after each round.
+        A tolerance given here replaces both of the config's, and a limit the config's own, for
+        this run. `on_progress` gets the estimate so far after each round.
         """
         settings = self._with_tolerances(tolerance, relative_tolerance)
+        limits = {"max_level": max_level, "max_solves": max_solves, "max_seconds": max_seconds}
+        if limits := {name: value for name, value in limits.items() if value is not None}:
+            settings = configure(Settings, vars(settings) | limits, "")
         began = time.perf_counter() - self._seconds
 
         def result(status: str) -> Result:
@@ -81,7 +87,7 @@ class Estimator:
         ladder, settings = self._ladder, self._settings
         if self._probability:
             raise ConfigError("statistic", "an exceedance under a sparse grid cannot be planned")
-        with installed().blame(), ladder.evaluator.running():
+        with installed().blame(), ladder.evaluator.running(settings):
             if settings.samples:
                 found = planning.plan_fixed(ladder, settings.samples)
             else:
@@ -119,7 +125,7 @@ class Estimator:
             drive(ladder, self.error_model, self.allocator, settings, record)
 
         try:
-            with ladder.evaluator.running():
+            with ladder.evaluator.running(settings):
                 self._probability.drive(refine, settings, emit) if self._probability else refine(
                     settings
                 )

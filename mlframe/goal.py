@@ -159,9 +159,9 @@ def _sizes(ladder: Ladder) -> tuple[Array, Array]:
 def _obstacle(ladder: Ladder, settings: Settings) -> str | None:
     if settings.fixed_level is not None:
         return "the level is fixed" if ladder.level == settings.fixed_level else None
-    remedy = f"or set target_level = {ladder.level} to estimate that level's own mean"
+    remedy = f"set target_level = {ladder.level} to estimate that level's own mean"
     if ladder.level >= ladder.hierarchy.finest_level:
-        return f"the model has no level beyond {ladder.level}; loosen the tolerance, {remedy}"
+        return f"the model has no level beyond {ladder.level}; {remedy}, or loosen the tolerance"
     if ladder.level >= settings.max_level:
-        return f"max_level = {ladder.level} leaves too much spatial error; raise it, {remedy}"
+        return f"max_level = {ladder.level} leaves too much spatial error; raise it, or {remedy}"
     return None

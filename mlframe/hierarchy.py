@@ -31,10 +31,16 @@ class Hierarchy:
         self.scales: Array | None = None
         """Of named outputs, the largest being 1. The norm weighs each by its inverse."""
         self._least_scale, self._parts = least_scale, parts
+        self._unresolved: dict[int, float] = {}
         self._costs: dict[int, float] = {}
 
     def solver_error(self, level: int) -> float:
         return float(getattr(self.model, "solver_error", lambda level: 0.0)(level))
+
+    def unresolved(self, level: int) -> float:
+        if level not in self._unresolved:
+            self._unresolved[level] = float(getattr(self.model, "unresolved", lambda _: 0)(level))
+        return self._unresolved[level]
 
     def cost(self, level: int) -> float:
         if level not in self._costs:

@@ -173,9 +173,11 @@ class Ladder:
         return dict(zip(terms, settings.samples, strict=True))
 
     def _last_resort(self, base: Term) -> Term:
-        """The least that the sampler can do, unchecked, for limits that allow no pilot."""
+        """A few samples, unchecked, for limits that allow no pilot."""
         term = self._started(*base.key, previous=None, certify=False)
-        self._reach({term: term.quadrature.sizes[0]}, urgent=True)
+        sizes = term.quadrature.sizes
+        affordable = sizes[max(bisect_right(sizes, self.evaluator.solves_left // 4) - 1, 0)]
+        self._reach({term: min(affordable, term.quadrature.pilot)}, urgent=True)
         term.estimate = replace(term.estimate, error=math.inf)
         return term
 

@@ -1,5 +1,6 @@
 """A ladder's spatial error: which corrections show it, and by which estimate."""
 
+import math
 from dataclasses import replace
 
 from mlframe import spatial
@@ -24,11 +25,14 @@ def spatial_error(
         error = spatial.from_rate(
             _corrections(ladder, pointwise), noise, last, ladder.declared_ratio
         )
+    if settings.spatial_estimate == "rate" and math.isfinite(error.bound):
+        hidden = ladder.hierarchy.unresolved(ladder.level) * ladder.terms[0].typical
+        error = replace(error, bound=error.bound + hidden, floor=error.floor + hidden)
     return error if settings.multilevel else replace(error, floor=error.bound)
 
 
 def _corrections(ladder: Ladder, pointwise: bool) -> list[spatial.Correction]:
-    terms = ladder.corrections[-4:]
+    terms = ladder.corrections[-spatial.REMEMBERED :]
     if pointwise:
         return [spatial.Correction(term.typical, 0.0, term.typical) for term in terms]
     means = [term.estimate.mean[None] for term in terms]

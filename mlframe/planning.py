@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from mlframe.driver import drive
-from mlframe.errors import MlframeError, Stop
+from mlframe.errors import ConfigError, Stop
 from mlframe.forecast import Forecast, forecast
 from mlframe.goal import Balance, assess
 from mlframe.ladder import Ladder
@@ -36,10 +36,10 @@ def plan(
             with suppress(Stop):
                 ladder.grow_worst(ladder.terms[:1])
     except Stop as stop:
-        raise MlframeError(f"the pilot stopped before a plan could be made: {stop}") from None
+        raise ConfigError("", f"the pilot stopped before a plan could be made: {stop}") from None
     if found := forecast(ladder, assess(ladder, settings), error_model, allocator):
         return found
-    raise MlframeError("the pilot samples allow no forecast for this tolerance")
+    raise ConfigError("", "the pilot samples allow no forecast for this tolerance")
 
 
 def plan_fixed(ladder: Ladder, samples: list[int]) -> Forecast:

@@ -24,6 +24,7 @@ class SpatialModel(Protocol):
       Default false.
     - ``convergence_rate``: the α of theory. No faster one is believed, and one far off is reported.
     - ``solver_error(level)``: what its iterations leave, relative to the outputs. Default 0.
+    - ``unresolved(level)``: a relative error that corrections so far may not show. Default 0.
     - ``own_inputs``: a table of further inputs, whose columns follow those of the config.
     - ``output_names``: one for each output, which then has an error and a tolerance of its own.
     - ``notes``: sentences for the result, such as what its error bar leaves out.

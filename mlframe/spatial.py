@@ -12,7 +12,8 @@ _SAFETY = 1.25
 _DRIFT_WEIGHT = 2.0
 """How many times its last change the ratio of successive corrections may yet change."""
 
-_LOOK_BACK = 4
+REMEMBERED, _LOOK_BACK = 8, 4
+"""The last corrections that count for an envelope, and for the trend of typical samples."""
 
 _SLOW_RATIO, _SLOW_TAIL = 0.75, 3.0
 """At a rate a little under ½, the slowest in common use: the next correction over the last, and
@@ -56,6 +57,37 @@ def last_correction(corrections: Sequence[Correction]) -> SpatialError:
 
 
 def from_rate(
+    corrections: Sequence[Correction], noise: float, last: bool, least_ratio: float
+) -> SpatialError:
+    """The tail of steady corrections; or of their envelope, if they have both fallen and risen."""
+    steady = _steady(corrections, noise, last, least_ratio)
+    recent = [replace(each, error=each.error + noise) for each in corrections[-REMEMBERED:]]
+    rises = [fine.least > coarse.most for coarse, fine in pairwise(recent)]
+    falls = [fine.most < coarse.least for coarse, fine in pairwise(recent)]
+    if not any(rise and any(falls[:i]) for i, rise in enumerate(rises)):
+        return steady
+    envelope = _envelope(recent)
+    if math.isinf(steady.bound) or math.isinf(envelope.bound):
+        return envelope if len(recent) == REMEMBERED else steady
+    return max(steady, envelope, key=lambda error: error.bound)
+
+
+def _envelope(recent: Sequence[Correction]) -> SpatialError:
+    """Twice the geometric tail that lies above them all, as where a feature falls between nodes."""
+    half = len(recent) // 2
+    older, newer = (max(each.most for each in part) for part in (recent[:half], recent[half:]))
+    if len(recent) < REMEMBERED or not newer < older:
+        return UNKNOWN
+    ratio = max((newer / older) ** (1 / (half + 1)), 0.5)
+    heights = [
+        (each.most * ratio**age, each.least * ratio**age)
+        for age, each in enumerate(reversed(recent))
+    ]
+    most, least = (2 * max(each) * ratio / (1 - ratio) for each in zip(*heights, strict=True))
+    return SpatialError(most, least, ratio)
+
+
+def _steady(
     corrections: Sequence[Correction], noise: float, last: bool, least_ratio: float
 ) -> SpatialError:
     """The geometric tail of the corrections, at the slower of their last two ratios.

@@ -53,6 +53,9 @@ class Exceedance(Mean):
     def values(self, level: int, outputs: Array, anchor: Anchor) -> Array:
         return (outputs > self.threshold).astype(float)
 
+    def finish(self, mean: Array) -> tuple[Array, float]:
+        return np.clip(mean, 0, 1), 1.0
+
 
 @dataclass
 class Variance(Mean):
@@ -87,7 +90,9 @@ class Variance(Mean):
         return values[:, values.shape[1] // 2 :] / self.weight
 
     def rounding(self, anchor: Array) -> float:
-        return float(np.max(np.abs(anchor) * self.weight)) * bool(self._varies)
+        if not self._varies:
+            return 0.0
+        return float(np.max(np.abs(anchor) * np.maximum(self.weight, 1e-6 * np.abs(anchor))))
 
 
 KINDS: dict[str, Callable[..., Mean]] = {

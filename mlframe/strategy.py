@@ -25,6 +25,9 @@ _EARLY = 8.0
 _WORTH_EXTRAPOLATING = 2.0
 """How many times dearer the finest solves would have to be without it."""
 
+_LEVELS_FOR_A_LOW_RATE = 10
+"""A feature near a node gives a perfect first order for some levels, and then another limit."""
+
 _LEFT_BY_EXTRAPOLATION = 0.2, 0.6
 """The most that may remain of the last correction, and of the one before, for a rate to count."""
 
@@ -78,7 +81,7 @@ def next_scheme(ladder: Ladder, balance: Balance, rate: float, settings: Setting
 
 
 def _earned_ratio(ladder: Ladder, finest: int) -> float:
-    """That of a whole or half power of h, if it explains the last corrections of the scouts."""
+    """That of the declared rate, or of a multiple of ½, if it explains the scouts' corrections."""
     if finest < 4:
         return 0.0
     scouts, width = ladder.scouts, ladder.hierarchy.mesh_size
@@ -87,9 +90,12 @@ def _earned_ratio(ladder: Ladder, finest: int) -> float:
     steps = [width(level) / width(level - 1) for level in (*levels, finest - 2)]
     if not (0 < sizes[0] < sizes[1] and max(steps) < min(1, 1.001 * min(steps))):
         return 0.0
-    ratio = float(steps[0] ** (round(2 * math.log(sizes[0] / sizes[1], steps[0])) / 2))
-    if ratio == 1:
+    rate = round(2 * math.log(sizes[0] / sizes[1], steps[0])) / 2
+    if declared := ladder.hierarchy.convergence_rate:
+        rate = declared
+    elif rate == 0 or (rate <= 1 and finest < _LEVELS_FOR_A_LOW_RATE):
         return 0.0
+    ratio = float(steps[0] ** rate)
     left = [
         scouts.typical(level, (ratio, -1 - ratio, 1)) / size
         for level, size in zip(levels, sizes, strict=True)

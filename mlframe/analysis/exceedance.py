@@ -72,6 +72,8 @@ class Probability:
         count = _Count(surrogate, self._threshold, float(misses.sum()), settings)
         while True:
             count.double()
+            if checked:
+                self._ladder.evaluator.pause()
             tolerance = settings.tolerance_for(count.mean)
             self._excess = count.blur / (_SURROGATE_SHARE * tolerance) if tolerance else 0
             if count.draws >= _MOST_DRAWS or self._sampled_enough(count, tolerance, checked):

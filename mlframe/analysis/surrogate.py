@@ -28,7 +28,11 @@ class Surrogate:
 
     def __call__(self, points: ArrayLike) -> Array:
         """(M, outputs) at `points` (M, N) in the inputs' own units."""
-        given, count = np.asarray(points, dtype=float), len(self.inputs)
+        count = len(self.inputs)
+        try:
+            given = np.asarray(points, dtype=float)
+        except (TypeError, ValueError):
+            raise MlframeError(f"points should be numbers, of shape (M, {count})") from None
         given = given.reshape(-1, count) if given.ndim == 1 and count in (1, len(given)) else given
         if given.ndim != 2 or given.shape[1] != count:
             raise MlframeError(f"points should have shape (M, {count}), not {given.shape}")

@@ -35,16 +35,30 @@ class Evaluator:
         self._deadline = math.inf
 
     @contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self, settings: Settings) -> Iterator[None]:
         """The span of one run: `max_seconds` counts from its start, and workers end with it."""
-        self._deadline = time.monotonic() + (self._settings.max_seconds or math.inf)
+        self._settings, self._deadline = (
+            settings,
+            time.monotonic() + (settings.max_seconds or math.inf),
+        )
         checkpoint = self._checkpoint.opened() if self._checkpoint else nullcontext()
         with self._dispatcher.interrupts.deferred(), checkpoint, closing(self.pool):
             yield
 
+    def pause(self) -> None:
+        """A place where the run may end, by Ctrl-C or by the clock."""
+        with self._dispatcher.interrupts.welcome():
+            if time.monotonic() > self._deadline:
+                limit = self._settings.max_seconds
+                raise Stop(f"max_seconds = {limit:g} ran out; raise it or loosen the tolerance")
+
+    @property
+    def solves_left(self) -> int:
+        return self._settings.max_solves - self.ledger.solves.total()
+
     def afford(self, solves: float) -> None:
         """Stop the run if it may not make so many more solves."""
-        if self.ledger.solves.total() + solves > self._settings.max_solves:
+        if solves > self.solves_left:
             raise Stop(
                 f"max_solves = {self._settings.max_solves:,} allows no further step; "
                 "raise it or loosen the tolerance"
@@ -96,8 +110,7 @@ class Evaluator:
         self.afford(sum(job.waiting for job in jobs))
         try:
             if not self._dispatcher.finish(jobs, math.inf if urgent else self._deadline):
-                limit = self._settings.max_seconds
-                raise Stop(f"max_seconds = {limit:g} ran out; raise it or loosen the tolerance")
+                self.pause()
         except BaseException:
             self._keep(jobs)
             raise

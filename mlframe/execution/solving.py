@@ -38,7 +38,11 @@ def solve(model: SpatialModel, level: int, points: Array) -> Solved:
                 time.sleep(_FIRST_PAUSE * (2**tries - 1))
                 waiting, tries = [*waiting, part], tries + 1
             else:
-                failure = error
+                failure = (
+                    ModelError(error.level, error.point, error.cause)
+                    if isinstance(error, _Misshapen)
+                    else error
+                )
     if len({outputs.shape[1] for outputs in done}) > 1:
         done, failure = [], ModelError(level, points[0], "its number of outputs varies")
     outputs = done[0] if len(done) == 1 else np.concatenate(done or [np.empty((0, 0))])
@@ -61,7 +65,10 @@ def _attempt(model: SpatialModel, level: int, points: Array) -> Array:
 
 def _checked(outputs: Array, level: int, points: Array) -> Array:
     if outputs.dtype.kind not in "biuf":
-        raise _Misshapen(level, points[0], f"it returned {outputs.dtype} values, not real numbers")
+        example = outputs.ravel()[:1].tolist()
+        raise _Misshapen(
+            level, points[0], f"it returned values like {example!r:.60}, not real numbers"
+        )
     if outputs.ndim not in (1, 2) or len(outputs) != len(points) or outputs.size == 0:
         cause = f"it returned shape {outputs.shape} for {len(points)} points, not one row a point"
         raise _Misshapen(level, points[0], cause)

@@ -1,10 +1,11 @@
 """The diffusion equation on a hierarchy of meshes, as a model."""
 
 from mlframe import Array
+from mlframe_fem import interfaces
 from mlframe_fem.data import Batch
 from mlframe_fem.equation import Equation
 from mlframe_fem.outputs import NodalField, OnMeshes, checked_points, in_batches
-from mlframe_fem.quantities import Extract, Field, Quantity, Several
+from mlframe_fem.quantities import Extract, Field, Quantity, Several, formulas_of
 from mlframe_fem.sites import in_cells
 from mlframe_fem.solver.lanes import LANES
 from mlframe_fem.solver.patterns import filled
@@ -34,6 +35,15 @@ class Diffusion(OnMeshes):
     def solver_error(self, level: int) -> float:
         """On any level that may be large enough to be solved by iteration."""
         return self._tolerance * (2 * self.cost(level) > LARGEST_DIRECT[self.spaces.dimension])
+
+    def unresolved(self, level: int) -> float:
+        formulas = [term.factor for term in self._equation.terms if term.part is None]
+        found = [
+            *interfaces.conditions(
+                [*formulas, *formulas_of(self._quantity)], self._equation.words.coordinates
+            )
+        ]
+        return interfaces.misplaced(self.spaces[level], found) if found else 0.0
 
     def evaluate(self, level: int, points: Array) -> Array:
         words = self._equation.words

@@ -61,22 +61,20 @@ class Integral:
     def __init__(self, inputs: Equation, of: Given = "u", region: str | int | None = None) -> None:
         words = self._words = inputs.words
         scalar = ["a"] * (sum(term.diffusive for term in inputs.terms) == 1)
-        self._integrand = words.read(
-            of, "of", [*list(_DERIVATIVES)[: words.dimension + 1], *scalar]
-        )
+        self.integrand = words.read(of, "of", [*list(_DERIVATIVES)[: words.dimension + 1], *scalar])
         if region is not None:
             condition = re.search("[<>]", str(region)) and str(region) not in words.domain.regions
             inside = words.read(region, "region") if condition else words.region(region, "region")
-            self._integrand = total(product([inside, term]) for term in self._integrand.terms)
+            self.integrand = total(product([inside, term]) for term in self.integrand.terms)
 
     def on(self, cells: Sites) -> Extract:
-        weights, fixed = cells.weights.ravel(), self._words.at(self._integrand, cells)
-        used = self._integrand.names & (_DERIVATIVES.keys() - self._words.inputs)
+        weights, fixed = cells.weights.ravel(), self._words.at(self.integrand, cells)
+        used = self.integrand.names & (_DERIVATIVES.keys() - self._words.inputs)
         operators = {name: cells.operator(_DERIVATIVES[name]) for name in used}
-        terms = [separate(term, fixed.keys()) for term in self._integrand.terms]
+        terms = [separate(term, fixed.keys()) for term in self.integrand.terms]
         if all(rest.name in operators for _, rest in terms):
             return _linear(terms, operators, fixed, weights)
-        integrand = self._words.bind(self._integrand, cells)
+        integrand = self._words.bind(self.integrand, cells)
 
         def extract(solution: Solution) -> Array:
             fields = {name: (operator @ solution.u.T).T for name, operator in operators.items()}
@@ -92,7 +90,13 @@ class Several:
     named: Mapping[str, Quantity]
 
     def on(self, cells: Sites) -> Extract:
-        extracts = [quantity.on(cells) for quantity in self.named.values()]
+        extracts = []
+        for name, quantity in self.named.items():
+            try:
+                extracts.append(quantity.on(cells))
+            except ConfigError as error:
+                key = error.key.replace("quantity", f"quantity.{name}", 1)
+                raise ConfigError(key, error.cause) from None
         return lambda solution: np.hstack([extract(solution) for extract in extracts])
 
 
@@ -102,6 +106,11 @@ KINDS: dict[str, Callable[..., Quantity]] = {
     "point": Point,
     "flux": Flux,
 }
+
+
+def formulas_of(quantity: Quantity) -> list[Node]:
+    parts = quantity.named.values() if isinstance(quantity, Several) else [quantity]
+    return [part.integrand for part in parts if isinstance(part, Integral)]
 
 
 def read_quantity(entry: Any, equation: Equation) -> Quantity:

@@ -112,7 +112,7 @@ class AdaptiveGrid(GridQuadrature):
         self.coming_bulk = expected.bulk
         tried_mixed = len(self.rules) == 1 or any(len(index) > 1 for index in self.effects)
         unseen = self.unseen(expected if tried_mixed else None)
-        self._unexplained = unseen if self.residual > expected.bulk else 0.0
+        self._unexplained = unseen if self.unexplained(expected) else 0.0
         error = self.combined(expected.change, self._course(added), unseen)
         scale = self.grid.size**_FASTEST_RATE
         self._constant = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlframe import Array, SamplingTask
 
-_FEWEST, _FEWEST_ON_FIRST_TERM, _MOST, _GRID_POINTS_EACH = 6, 16, 64, 16
+_FEWEST, _FEWEST_ON_FIRST_TERM, _MOST, _GRID_POINTS_EACH = 6, 32, 64, 16
 
 _CLEARLY = 2.5
 """Standard errors."""

@@ -104,7 +104,11 @@ class GridQuadrature(ABC):
         if expected is None or not expected.change > 1e-9 * expected.bulk > 0:
             return 2 * self.residual
         share = max(expected.change / expected.bulk, LEAST_SHARE, _UNTRIED / self.grid.size)
-        return max(min(share, 2) * self.residual, 2 * (self.residual - expected.bulk), self._shown)
+        return max(min(share, 2) * self.residual, 2 * self.unexplained(expected), self._shown)
+
+    def unexplained(self, expected: Effect) -> float:
+        """The misses beyond what the next blocks, and as much again behind them, account for."""
+        return max(self.residual - 2 * expected.bulk, 0.0)
 
     def combined(self, *errors: float) -> float:
         """The largest of several estimates; or their sum, if some axis ends as if at a kink."""

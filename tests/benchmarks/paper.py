@@ -15,6 +15,7 @@ AS_IN_THE_PAPER = {
     "model__quantity__norm": "h1",
     "spatial_estimate": "last-correction",
     "sampler": "smolyak",
+    "drop_levels": False,
     "workers": 1,
 }
 METHODS = {

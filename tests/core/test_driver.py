@@ -151,3 +151,11 @@ def test_progress_is_reported_each_round():
     assert {result.status for result in seen} == {"running"}
     assert seen[0].spatial_error == np.inf
     assert seen[0].work < seen[-1].work < final.work
+
+
+def test_a_limit_can_be_raised_for_the_next_run():
+    estimator = mlframe.build(config(model := Recorder(), tolerance=1e-6, max_solves=100))
+    with pytest.warns(mlframe.MlframeWarning, match="max_solves"):
+        estimator.run()
+    assert estimator.run(max_solves=10**6).mean == mlframe.estimate(config(tolerance=1e-6)).mean
+    assert set(model.calls.values()) == {1}

@@ -38,12 +38,12 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
 }
 """With the number of arguments; None for two or more."""
 
-_ALL, _NOT = _numeric(_of_all(np.logical_and)), _numeric(np.logical_not)
+ALL, _NOT = _numeric(_of_all(np.logical_and)), _numeric(np.logical_not)
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
     ast.Mod: np.mod,
-    ast.And: _ALL,
+    ast.And: ALL,
     ast.Or: _numeric(_of_all(np.logical_or)),
     ast.Lt: _numeric(np.less),
     ast.LtE: _numeric(np.less_equal),
@@ -102,7 +102,7 @@ def _convert(syntax: ast.expr, depth: int) -> Node:
             links = (
                 Node(_OPERATORS[type(op)], (sides[i], sides[i + 1])) for i, op in enumerate(ops)
             )
-            return Node(_ALL, tuple(links))
+            return Node(ALL, tuple(links))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             return _call(name, tuple(map(inner, arguments)))
     raise _refusal(syntax)
