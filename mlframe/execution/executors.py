@@ -34,6 +34,7 @@ class Threads(Pool):
 
     def submit(self, level: int, points: Array) -> Future[Any]:
         future: Future[Any] = Future()
+        future.set_running_or_notify_cancel()
 
         def run() -> None:
             try:

@@ -1,5 +1,6 @@
 """The cheapest real sizes for any error curves, from the stationarity condition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,13 +23,26 @@ def optimum(problem: AllocationProblem) -> list[float]:
     gains = [_Gain.of(demand, problem) for demand in problem.demands]
     high = max(gain.log_gains[0] for gain in gains) + 1
     low = min(gain.log_gains[-1] for gain in gains) - 1
+    short, enough = _narrowed(
+        problem, lambda trials: np.array([g.sizes(trials) for g in gains]), high, low
+    )
+    if not np.allclose(short, enough, rtol=1e-5):  # a level leapt over the flat top of its curve
+        ends = short[:, None], (enough - short)[:, None]
+        enough = _narrowed(problem, lambda shares: ends[0] + shares * ends[1], 0, 1)[1]
+    return [float(size) for size in enough]
+
+
+def _narrowed(
+    problem: AllocationProblem, path: Callable[[Array], Array], start: float, end: float
+) -> tuple[Array, Array]:
+    """The sizes just before and just after the `path` of growing sizes meets the budget."""
     for _ in range(_ZOOMS):
-        trials = high + (low - high) * _SEARCH
-        sizes = np.array([gain.sizes(trials) for gain in gains])
+        trials = start + (end - start) * _SEARCH
+        sizes = path(trials)
         loads = sum(_share(d, problem, row) for d, row in zip(problem.demands, sizes, strict=True))
         first = min(int(np.sum(loads > 1)), len(trials) - 1)
-        high, low = trials[max(first - 1, 0)], trials[first]
-    return [float(size) for size in sizes[:, first]]
+        start, end = trials[max(first - 1, 0)], trials[first]
+    return sizes[:, max(first - 1, 0)], sizes[:, first]
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,9 @@ def test_a_sampler_that_refuses_everything_keeps_no_law():
 
 
 def test_the_command_names_the_law(cli):
-    code, out, _ = cli("check", "model", "diffusion", "--set", "coefficient=Y1")
+    code, out, _ = cli(
+        "check", "model", "diffusion", "--config", "diffusion-1d", "--set", "coefficient=Y1"
+    )
     assert code == 1
     assert "BROKEN  gives_a_finite_row_a_point" in out
     assert cli("check", "sampler", "smoljak")[0] == 2

@@ -192,3 +192,10 @@ def test_a_level_climbs_over_the_peak_of_its_curve_only_if_that_pays(cost):
     left = problem.budget - problem.demands[1].curve.error(second)
     best = min(np.array([problem.demands[0].curve.size(e) for e in left]) + cost * second)
     assert problem.cost(Lagrange().real_sizes(problem)) <= best * 1.001
+
+
+def test_a_budget_just_below_the_peak_of_a_curve():
+    budget = float(Curve(1, 0.5, 3).error(1000))
+    assert Lagrange().real_sizes(problem_of([1], [1], 0.5, 3, budget)) == pytest.approx(
+        [1000], rel=1e-5
+    )
