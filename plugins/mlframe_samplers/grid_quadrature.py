@@ -26,6 +26,10 @@ LEAST_SHARE, _UNTRIED = 0.005, 24
 """The misses off the grid always count by this share, and in full up to so many points."""
 
 
+_MANY_NODES, _SHARE_BESIDE_A_JUMP = 33, 0.5
+"""An axis that needs more nodes than this may hold a jump, whose misses hardly cancel."""
+
+
 class Effect(NamedTuple):
     """What a block, or several, did."""
 
@@ -104,6 +108,8 @@ class GridQuadrature(ABC):
         if expected is None or not expected.change > 1e-9 * expected.bulk > 0:
             return 2 * self.residual
         share = max(expected.change / expected.bulk, LEAST_SHARE, _UNTRIED / self.grid.size)
+        if any(len(self.rules[a][step].all_nodes) > _MANY_NODES for a, step in self._tops.items()):
+            share = max(share, _SHARE_BESIDE_A_JUMP)
         return max(min(share, 2) * self.residual, 2 * self.unexplained(expected), self._shown)
 
     def unexplained(self, expected: Effect) -> float:
