@@ -16,6 +16,8 @@ from mlframe.scouts import Scouts
 from mlframe.settings import Settings
 from mlframe.term import Term
 
+_LARGE, _LONGEST_STEP = 1000, 4
+
 
 class Ladder:
     def __init__(self, integrand: Integrand, sampler: Sampler, settings: Settings) -> None:
@@ -118,7 +120,14 @@ class Ladder:
         enough = {
             t: min(float(curve.error(size)), 0.99 * t.estimate.error) for t, size, curve in growing
         }
-        return self._reach({term: size for term, size, _ in growing}, enough)
+        return self._reach(
+            {term: min(size, self._farthest(term)) for term, size, _ in growing}, enough
+        )
+
+    def _farthest(self, term: Term) -> int:
+        """A slow fitted rate asks for vast sizes, which a large grid had better reach in steps."""
+        bold = self.power == 2 or term.size < _LARGE
+        return term.admissible(math.inf if bold else _LONGEST_STEP * term.size)
 
     def grow_worst(self, terms: Sequence[Term], weights: Sequence[float] = ()) -> None:
         """Grow by half the one of `terms` whose error, times its weight, is largest."""

@@ -55,6 +55,8 @@ class Problem:
 
     def run(self, sampler, tolerance, **keys):
         table = {"inputs": self.inputs, "model": self.model, "workers": 1, **self.keys, **keys}
+        if sampler == "local" and not self.smooth:  # it takes minutes to reach its largest size
+            table.setdefault("max_solves", 60_000)
         with warnings.catch_warnings(action="ignore", category=mlframe.MlframeWarning):
             return mlframe.estimate(table | {"sampler": SAMPLERS[sampler], "tolerance": tolerance})
 
