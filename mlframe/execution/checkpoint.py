@@ -25,6 +25,7 @@ from mlframe.fingerprints import agree
 
 FORMAT = 1
 
+_ROWS = 2**32
 _APPLICATION = b"mlfr"
 _TABLES = (
     "CREATE TABLE problem (part TEXT PRIMARY KEY, fingerprint TEXT NOT NULL)",
@@ -45,7 +46,8 @@ class Checkpoint:
 
     def __init__(self, path: Path, fingerprints: Mapping[str, Any]) -> None:
         self._path, self._fingerprints = path, fingerprints
-        self._index: defaultdict[int, dict[bytes, tuple[int, int]]] = defaultdict(dict)
+        self._index: defaultdict[int, dict[bytes, int]] = defaultdict(dict)
+        """By level and point: its batch × `_ROWS` + its row."""
         self._unsaved: list[tuple[Any, ...]] = []
 
     @contextmanager
@@ -74,7 +76,7 @@ class Checkpoint:
         """The solves of those points that the file has, one batch at a time."""
         index, wanted = self._index[level], defaultdict[int, dict[bytes, int]](dict)
         for key in filter(index.__contains__, keys):
-            batch, wanted[batch][key] = index[key]
+            batch, wanted[batch][key] = divmod(index[key], _ROWS)
         for batch, rows in wanted.items():
             with self._explained():
                 query = "SELECT count, outputs, seconds FROM batches WHERE id = ?"
@@ -140,7 +142,9 @@ class Checkpoint:
             if checksum != _checksum(level, count, points, outputs):
                 raise self._error(_CAUSES["SQLITE_CORRUPT"])
             keys = keys_of(np.frombuffer(points, "<f8").reshape(count, -1))
-            self._index[level].update((key, (batch, row)) for row, key in enumerate(keys))
+            self._index[level].update(
+                zip(keys, range(batch * _ROWS, batch * _ROWS + count), strict=True)
+            )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

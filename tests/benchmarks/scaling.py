@@ -27,7 +27,7 @@ def many_inputs():
         table = {"inputs": inputs, "model": model, "relative_tolerance": 1e-4, "workers": 1}
         both = [mlframe.estimate(table | {"sampler": s}) for s in ("adaptive", "quasi-monte-carlo")]
         cells = (f"{r.work:.1e} ({abs(r.mean / exact - 1):.0e})" for r in both)
-        yield name, *cells, f"{both[1].work / both[0].work:.0f}×"
+        yield name, *cells, f"{both[1].work / both[0].work:.1f}×"
 
 
 def overhead(sampler, size):
