@@ -126,9 +126,10 @@ class Estimator:
 
         try:
             with ladder.evaluator.running(settings):
-                self._probability.drive(refine, settings, emit) if self._probability else refine(
-                    settings
-                )
+                if self._probability:
+                    self._probability.drive(refine, settings, emit)
+                else:
+                    refine(settings)
         except Stop as stop:
             if not ladder.terms:
                 raise ConfigError("", f"not even a first estimate is possible: {stop}") from None

@@ -90,7 +90,7 @@ class Balance:
     @property
     def _aim(self) -> float:
         """While a relative tolerance has nothing to go by, the aim is to shrink the error."""
-        error = self.sampling + (self.spatial.bound if math.isfinite(self.spatial.bound) else 0)
+        error = self.sampling + self.spatial.known
         return max(self.tolerance, error / 4) if self.may_be_zero else self.tolerance
 
 
@@ -125,10 +125,10 @@ def assess(ladder: Ladder, settings: Settings) -> Balance:
         ladder, settings, noise, obstacle is not None, ladder.integrand.pointwise
     )
     sampling = ladder.sampling_error + noise
-    sizes, scales = _sizes(ladder)
+    sizes, scales = _sizes(ladder, settings)
     tolerances = np.array([*map(settings.tolerance_for, sizes)]) / scales
     tolerance, size = float(tolerances.min()), float(np.min(sizes / scales))
-    known = sampling + (mesh_error.bound if math.isfinite(mesh_error.bound) else 0)
+    known = sampling + mesh_error.known
     return Balance(
         tolerance,
         mesh_error,
@@ -147,12 +147,15 @@ def _noise(ladder: Ladder) -> float:
     return max(_ROUNDING, ladder.hierarchy.solver_error(ladder.level)) * typical
 
 
-def _sizes(ladder: Ladder) -> tuple[Array, Array]:
+def _sizes(ladder: Ladder, settings: Settings) -> tuple[Array, Array]:
     """The statistic's norm, or each named output's size; and the factors on their errors."""
-    hierarchy, (value, gain) = ladder.hierarchy, ladder.integrand.statistic.finish(ladder.mean)
+    hierarchy, statistic = ladder.hierarchy, ladder.integrand.statistic
+    if not settings.relative_tolerance and statistic.parts == 1:  # the mean plays no part
+        return np.zeros(1), np.ones(1)
+    value, gain = statistic.finish(ladder.mean)
     if hierarchy.scales is not None:
         return np.abs(value), gain * hierarchy.scales
-    padded = np.pad(value, (0, len(value) * (ladder.integrand.statistic.parts - 1)))
+    padded = np.pad(value, (0, len(value) * (statistic.parts - 1)))
     return hierarchy.norm(ladder.level, padded[None]), np.array([gain])
 
 

@@ -47,6 +47,11 @@ class SpatialError:
     ratio: float = 0.5
     """What another mesh is expected to leave of it."""
 
+    @property
+    def known(self) -> float:
+        """The bound, or 0 while there is none."""
+        return self.bound if math.isfinite(self.bound) else 0.0
+
 
 NONE, UNKNOWN = SpatialError(0.0, 0.0), SpatialError(math.inf, math.inf)
 

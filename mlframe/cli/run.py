@@ -47,7 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
             files.claim(arguments.output, reporting.FILES, arguments.force)
         result = estimator.plan() if arguments.plan else _to_the_end(estimator)
     if isinstance(result, Forecast):
-        print(json.dumps(asdict(result))) if arguments.json else console().print(plan_table(result))
+        if arguments.json:
+            print(json.dumps(asdict(result)))
+        else:
+            console().print(plan_table(result))
         return 0
     if arguments.json:
         print(json.dumps(result.to_dict(), allow_nan=False))

@@ -60,9 +60,10 @@ class Checkpoint:
             with self._explained():
                 self._file.execute("PRAGMA locking_mode = EXCLUSIVE")
                 self._file.execute("BEGIN EXCLUSIVE")
-                self._read() if self._file.execute(
-                    "SELECT 1 FROM sqlite_master"
-                ).fetchone() else self._create()
+                if self._file.execute("SELECT 1 FROM sqlite_master").fetchone():
+                    self._read()
+                else:
+                    self._create()
                 self._file.execute("COMMIT")
                 self._file.execute("PRAGMA journal_mode = WAL")
                 self._file.execute("PRAGMA synchronous = NORMAL")
