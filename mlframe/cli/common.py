@@ -33,7 +33,10 @@ def read_config(arguments: argparse.Namespace) -> tuple[dict[str, Any], Path]:
     table, folder = config_files.read(arguments.config)
     for setting in arguments.set:
         key, text = split_setting("--set", setting)
-        table = config_files.amend(table, key, config_files.parse_value(text))
+        value = config_files.parse_value(text)
+        if key == "checkpoint" and isinstance(value, str):  # an example's folder is in a package
+            value = str(Path(value).absolute())
+        table = config_files.amend(table, key, value)
     return table, folder
 
 

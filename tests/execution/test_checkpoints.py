@@ -165,3 +165,11 @@ def test_format_1_still_opens(tmp_path, monkeypatch):
     )
     monkeypatch.setattr(estimator.model, "evaluate", None)
     assert estimator.run().mean == pytest.approx(fresh.mean, rel=1e-12)
+
+
+def test_a_checkpoint_named_on_the_command_line_is_in_the_working_folder(
+    cli, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    assert cli("run", "oscillator", "--set", "checkpoint=solves.sqlite")[0] == 0
+    assert (tmp_path / "solves.sqlite").exists()
