@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,12 @@ from mlframe.arrays import Array
 from mlframe.config.options import split_kind
 from mlframe.config.settings import Settings
 from mlframe.multilevel import statistics
-from mlframe.multilevel.assessment import Outcome, pointwise_bias
+from mlframe.multilevel.assessment import Outcome
 from mlframe.multilevel.run import Run
-from mlframe.multilevel.sample import sample_of
-from mlframe.multilevel.surrogate import field_norm, input_sets, surrogate_of
+from mlframe.multilevel.sources import Sources
+from mlframe.multilevel.surrogate import input_sets
 from mlframe.protocols.capabilities import Capabilities
-from mlframe.result.anova import Anova, decompose
 from mlframe.result.extras import Extras
-from mlframe.result.index_table import IndexSources
 from mlframe.result.intervals import Bounded
 from mlframe.result.sobol import IndexTable
 from mlframe.result.variance import estimate_variance
@@ -37,28 +35,18 @@ _NO_SAMPLE = (
 def extras_of(run: Run, settings: Settings, outcome: Outcome, sampler: str) -> Extras:
     """What a result computes on demand. `sampler` is the name of the run's."""
     field, level, model = run.hierarchy.field, run.sum.level, run.hierarchy.capabilities
-    bias = pointwise_bias(run, settings)
-    surrogate = surrogate_of(run, bias) if run.has_surrogate else None
-    get_sample, norm = sample_of(run, settings, bias), field_norm(run)
-    get_sample = cache(get_sample) if get_sample else None
-
-    @cache
-    def anova() -> Anova | None:
-        return decompose(surrogate, norm) if surrogate else None
+    sources = Sources(run, settings, outcome.bias_of_mean)
+    surrogate, get_sample, norm = sources.surrogate, sources.get_sample, sources.field_norm
 
     def variance() -> Bounded:
         assert get_sample is not None
-        value, error = estimate_variance(get_sample(), surrogate, anova())
+        value, error = estimate_variance(get_sample(), surrogate, sources.anova)
         if norm:
             error = norm(error[None]) if np.isfinite(error).all() else np.full(1, np.inf)
         return Bounded(value, error)
 
     def indices() -> IndexTable:
-        parts = anova()
-        assert get_sample is not None
-        assert surrogate is not None
-        assert parts is not None
-        return IndexSources(input_sets(run), get_sample(), (surrogate, parts), norm).table()
+        return sources.of_indices(input_sets(run)).table()
 
     extras = Extras(
         names=run.integrand.inputs.names,
@@ -73,7 +61,7 @@ def extras_of(run: Run, settings: Settings, outcome: Outcome, sampler: str) -> E
         get_indices=indices if surrogate else _NO_INDICES.format(sampler),
         probe=partial(field.probe, level) if field else "only a field can be probed",
         get_canvas=partial(model.canvas, level) if field and model.canvas else None,
-        get_setup=model.setup_summary,
+        get_setup=lambda: [*model.problem_statement(), *model.setup_summary()],
         get_realisations=model.realisations,
         get_prolongation=partial(_prolongation, model, dict(run.ledger.widths)) if field else None,
     )

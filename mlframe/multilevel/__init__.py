@@ -26,8 +26,8 @@ What it estimates and decides, by functions of plain values that `assessment` re
 `tuning` has every constant of those estimates and decisions.
 
 Built on these: `forecast` and `planning` predict a run's work. `surrogate` collects the terms'
-interpolants, and `sample` the outputs that each has in its `kept_sample`. `goals` brings Sobol
-indices, quantiles and small probabilities to a tolerance.
+interpolants, and `sample` the outputs that each has in its `kept_sample`. `sources` has both.
+`goals` brings Sobol indices, quantiles and small probabilities to a tolerance.
 
 May import `mlframe.result` and the layers below it.
 """

@@ -34,13 +34,17 @@ class Outcome:
     tolerance: float
     indices: IndexTable | None = None
     """Those that the tolerance is on, under `goal = "sobol"`."""
+    bias_of_mean: float | None = None
+    """The bias that `assess` gave, if the outcome comes from that."""
 
 
 def outcome(run: Run, settings: Settings) -> Outcome:
     """The statistic as the run now has it. `assess` speaks of the mean of its values instead."""
     budget = assess(run, settings)
     value, gain = run.integrand.statistic.finish(run.sum.mean)
-    return Outcome(value, gain * budget.bias.bound, gain * budget.sampling, gain * budget.tolerance)
+    bias = budget.bias.bound
+    sampling, tolerance = gain * budget.sampling, gain * budget.tolerance
+    return Outcome(value, gain * bias, sampling, tolerance, bias_of_mean=bias)
 
 
 def assess(run: Run, settings: Settings) -> ErrorBudget:

@@ -20,11 +20,11 @@ from mlframe.result.sample import MultilevelSample, TermSample
 
 
 def sample_of(
-    run: Run, settings: Settings, pointwise: float
+    run: Run, settings: Settings, pointwise: float, bias_of_mean: float | None
 ) -> Callable[[], MultilevelSample] | None:
     """What makes the sample as it is now, or None if there is neither a sample nor a surrogate.
 
-    `pointwise` is the run's `pointwise_bias`.
+    `pointwise` is the run's `pointwise_bias`, and `bias_of_mean` that of `assess`, if it is known.
     """
     terms, hierarchy, level = run.sum.terms, run.outputs, run.sum.level
     usable = all(term.kept.is_usable for term in terms)
@@ -33,7 +33,7 @@ def sample_of(
     integrand, width = run.integrand, len(run.shift)
     shifts = [integrand.shift(*term.key) for term in terms]
     kept = [term.kept.frozen() for term in terms] if usable else []
-    known, tail_factor = _bias(run, settings, pointwise)
+    known, tail_factor = _bias(run, settings, pointwise, bias_of_mean)
     least_ratio = least_plain_ratio(run, max(level, 1)) if known is None else 0.0
     scales, rounding = run.hierarchy.scales, relative_rounding(run)
 
@@ -64,14 +64,18 @@ def sample_of(
     return make
 
 
-def _bias(run: Run, settings: Settings, pointwise: float) -> tuple[float | None, float]:
+def _bias(
+    run: Run, settings: Settings, pointwise: float, bias_of_mean: float | None
+) -> tuple[float | None, float]:
     """The `bias` and the `tail_factor` of a `MultilevelSample`. None leaves both to the sample."""
     statistic, level = run.integrand.statistic, run.sum.level
     if settings.fixed_level == level:
         return 0.0, math.inf
     if not statistic.keeps_outputs:
         return (math.inf if run.sum.is_extrapolated else None), math.inf
-    bias = statistic.gain_to_outputs * max(pointwise, assess(run, settings).bias.bound)
+    if bias_of_mean is None:
+        bias_of_mean = assess(run, settings).bias.bound
+    bias = statistic.gain_to_outputs * max(pointwise, bias_of_mean)
     goes_by_last = (
         settings.spatial_estimate == "rate"
         and math.isfinite(pointwise)

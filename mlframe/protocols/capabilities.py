@@ -42,6 +42,7 @@ MODEL_CAPABILITIES: tuple[type, ...] = (
     declared.SingleLevel,
     declared.HasNotes,
     declared.HasSetupSummary,
+    declared.HasProblemStatement,
     declared.HasFingerprint,
     declared.HasBatchSize,
     declared.HasRetries,
@@ -107,6 +108,7 @@ class Capabilities:
     single_level: bool = False
     notes: Sequence[str] = ()
     setup_summary: Callable[[], Sequence[str]] = lambda: ()
+    problem_statement: Callable[[], Sequence[str]] = lambda: ()
     fingerprint: Any = NO_FINGERPRINT
     batch_size: int = 1
     retries: int = 1

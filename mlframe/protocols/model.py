@@ -253,6 +253,13 @@ class HasSetupSummary(Protocol):
         """Lines for the terminal, such as the size of a mesh and the names of its parts."""
 
 
+class HasProblemStatement(Protocol):
+    """Optional: the model says what it solves, for a reader of the report."""
+
+    def problem_statement(self) -> Sequence[str]:
+        """Lines on what the config leaves unsaid, such as the equation and default conditions."""
+
+
 class HasFingerprint(Protocol):
     """Optional: how a checkpoint tells this model from another. Default: by its config table."""
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from mlframe.config.settings import Settings
-from mlframe.errors import ConfigError, Stop
+from mlframe.errors import Stop
 from mlframe.multilevel.assessment import Outcome, assess
 from mlframe.multilevel.goals.design import REPLICATIONS
 from mlframe.multilevel.goals.loop import Standing, raise_stop
@@ -40,10 +40,6 @@ class FixedExceedance:
 
     def measure(self, settings: Settings) -> Standing:
         """The errors. No step can lower them."""
-        if self._run.sum.terms[0].estimate.mean.size > 1:
-            raise ConfigError(
-                "statistic", "this model has several outputs; say which with `output`"
-            )
         found = self._outcome = self._counted(settings)
         stop = Stop(Reason.FIXED_SAMPLES, "the fixed `samples` do not meet the tolerance")
         error = found.spatial + found.sampling

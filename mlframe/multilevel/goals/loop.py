@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from mlframe.config.settings import Settings
-from mlframe.errors import Stop
+from mlframe.errors import ConfigError, Stop
 from mlframe.multilevel.assessment import (
     Outcome,
     assess,
@@ -18,9 +18,13 @@ from mlframe.multilevel.bias import CORRECTIONS_NEEDED
 from mlframe.multilevel.error_budget import ErrorBudget
 from mlframe.multilevel.extrapolation import choose_extrapolation
 from mlframe.multilevel.run import Run
+from mlframe.multilevel.term import Term
 from mlframe.multilevel.termination import refinement_limit, stalled
 from mlframe.multilevel.tuning import TUNING
 from mlframe.protocols import ErrorModel
+
+_MOST_NODES = 5000
+"""A larger grid takes longer to evaluate at all random points than most models do."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,11 @@ class Standing:
     """Lowers the sampling error, or raises `Stop`."""
     bias_floor: float = math.inf
     """The least that more samples can make of the `bias`, if they can lower it."""
+
+    @property
+    def is_met(self) -> bool:
+        """A tolerance of 0 never is: it is a relative one, on an answer that is 0 so far."""
+        return self.tolerance > 0 and not self.bias + self.sampling > self.tolerance
 
 
 class Goal(Protocol):
@@ -79,12 +88,14 @@ def drive_to_goal(
         run.pilot.add_level(choose_extrapolation(evidence(run, wanted), budget, terms, wanted))
 
     run.pilot.start()
+    if run.tail and run.sum.terms[0].estimate.mean.size > 1:
+        raise ConfigError("statistic", "this model has several outputs; say which with `output`")
     first = CORRECTIONS_NEEDED if settings.fixed_level is None else settings.fixed_level
     while run.sum.level < first and math.isinf(pointwise_bias(run, settings)) and not level_limit():
         add_level(run.sum.terms[0].std / TUNING.max_gain**2)
-    while (now := goal.measure(settings)).bias + now.sampling > now.tolerance:
+    while not (now := goal.measure(settings)).is_met:
         floor, limit = min(now.bias_floor, now.bias), level_limit()
-        is_next = now.bias >= now.sampling and floor > now.tolerance / 2
+        is_next = now.bias >= now.sampling and (floor > now.tolerance / 2 or not now.tolerance)
         if is_next and not limit:
             add_level(now.output_tolerance)
         elif is_next and limit and _is_sampled_enough(now, floor):
@@ -92,6 +103,11 @@ def drive_to_goal(
         else:
             emit(None)
             now.step()
+
+
+def grid_may_grow(term: Term) -> bool:
+    """Whether a goal may refine the grid of `term`, where it could take solves of its own."""
+    return term.size - term.random_points < _MOST_NODES
 
 
 def raise_stop(stop: Stop) -> None:

@@ -15,22 +15,18 @@ import numpy as np
 from mlframe.arrays import Array
 from mlframe.config.settings import Settings
 from mlframe.errors import ConfigError
-from mlframe.multilevel.assessment import Outcome, outcome, pointwise_bias
-from mlframe.multilevel.goals.loop import Standing
+from mlframe.multilevel.assessment import Outcome, outcome
+from mlframe.multilevel.goals.loop import Standing, grid_may_grow
 from mlframe.multilevel.goals.pick_freeze import PickFreeze
 from mlframe.multilevel.goals.tuning import TUNING
 from mlframe.multilevel.run import Run
-from mlframe.multilevel.sample import sample_of
-from mlframe.multilevel.surrogate import field_norm, input_sets, surrogate_of
+from mlframe.multilevel.sources import Sources
+from mlframe.multilevel.surrogate import input_sets
 from mlframe.multilevel.term import Term
 from mlframe.result import indices
-from mlframe.result.anova import decompose
 from mlframe.result.index_table import IndexSources
 from mlframe.result.indices import IndexEstimate
 from mlframe.result.sobol import IndexTable
-
-MOST_NODES = 5000
-"""A larger grid takes longer to evaluate at all random points than most models do."""
 
 
 @dataclass(frozen=True)
@@ -56,20 +52,16 @@ class SobolGoal:
         run.evaluator.pause()
         if self._rows.has_started or not run.has_surrogate:
             self._rows.start()
-        pointwise = pointwise_bias(run, settings)
-        if (get_sample := sample_of(run, settings, pointwise)) is None:
+        of_run = Sources(run, settings)
+        if of_run.get_sample is None:
             raise ConfigError("goal", "this sampler has neither random points nor a surrogate")
-        sample, norm, parts = get_sample(), field_norm(run), None
-        if run.has_surrogate:
-            surrogate = surrogate_of(run, pointwise)
-            parts = surrogate, decompose(surrogate, norm)
-        sources = IndexSources(self._sets, sample, parts, norm)
+        sample, sources = of_run.get_sample(), of_run.of_indices(self._sets)
         candidates = self._candidates(sources)
         estimates = [each.estimate for each in candidates]
         self._table = table = sources.table(estimates[len(sources.estimates) :])
         best, chosen = indices.best_of(estimates)
         varies = np.ptp(sample.terms[0].fine, axis=0) > 0 if sample.terms else np.array([False])
-        if_undefined = (varies.any() if norm else varies) * 1.0
+        if_undefined = (varies.any() if of_run.field_norm else varies) * 1.0
         sampling, total = (
             np.where(np.isnan(table.value), if_undefined, each)
             for each in (best.error, table.error)
@@ -126,7 +118,7 @@ class SobolGoal:
         if run.has_surrogate and prefers_grid:
             by_grid = by_grid or profits(candidates[0].of_grids, grid_work)
             term = max(by_grid, key=by_grid.__getitem__)
-            if term.size - term.random_points < MOST_NODES:
+            if grid_may_grow(term):
                 return partial(run.sampling.grow_worst, [term])
         if not rows.has_started:
             return rows.start

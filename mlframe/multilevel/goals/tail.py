@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from mlframe.config.settings import Settings
-from mlframe.errors import ConfigError, Stop
+from mlframe.errors import Stop
 from mlframe.multilevel import bias as biases
 from mlframe.multilevel.assessment import (
     Outcome,
@@ -23,8 +23,7 @@ from mlframe.multilevel.assessment import (
     pointwise_bias,
     relative_rounding,
 )
-from mlframe.multilevel.goals.loop import Standing, raise_stop
-from mlframe.multilevel.goals.sobol import MOST_NODES
+from mlframe.multilevel.goals.loop import Standing, grid_may_grow, raise_stop
 from mlframe.multilevel.goals.tail_estimate import Part, Tail, aligned
 from mlframe.multilevel.goals.tail_plan import (
     FIRST_ROWS,
@@ -86,9 +85,6 @@ class TailGoal:
     def measure(self, settings: Settings) -> Standing:
         """The errors of the probability or the quantile."""
         run, risk = self._run, risk_for(settings.confidence)
-        if run.sum.terms[0].estimate.mean.size > 1:
-            cause = "this model has several outputs; say which with `output`"
-            raise ConfigError("statistic", cause)
         question = self._question = self._question or Question.of(run)
         plan = self._plan or self._search(guide_level(run), question.aim(settings), settings)
         first = max(min(self._rows, default=plan.level), run.sum.terms[0].level)
@@ -117,7 +113,7 @@ class TailGoal:
         )
         step = self._new_search(plan, counted, settings) or step
         for_outputs = question.output_tolerance(tail, tolerance)
-        return Standing(bias.bound, sampling, tolerance or -1.0, for_outputs, step, bias.floor)
+        return Standing(bias.bound, sampling, tolerance, for_outputs, step, bias.floor)
 
     def outcome(self, settings: Settings) -> Outcome:
         """The answer so far. Before the first count it is a guess of unknown error."""
@@ -223,7 +219,7 @@ class TailGoal:
             grids = {i: [t for t in run.sum.terms if max(t.level, first) == i] for i in rows}
             on_grids = {i: sum(t.size * cost(t.level) for t in grids[i]) for i in rows}
             level = controlled.worst_level(on_grids)
-            terms = [t for t in grids[level] if t.size - t.random_points < MOST_NODES]
+            terms = [term for term in grids[level] if grid_may_grow(term)]
             share = 1 if counted is controlled else TUNING.minor_share
             if terms and on_grids[level] < share * sum(on_rows.values()):
                 return partial(run.sampling.grow_worst, terms)

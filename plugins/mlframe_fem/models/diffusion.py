@@ -77,6 +77,16 @@ class Diffusion(FiniteElementModel):
         has_any = any(map(self._estimates_on, range(self.finest_level + 1)))
         return self._error_bounds if has_any else None
 
+    def problem_statement(self) -> list[str]:
+        """Return the equation, and the condition on the boundary that the config does not name."""
+        is_default = any(part is None for part, _ in self._equation.dirichlet)
+        return [
+            "equation: −div(coefficient ∇u) + reaction u = source",
+            "boundary: u = 0 on all of it"
+            if is_default
+            else "boundary: no flux on parts not named",
+        ]
+
     def solver_error(self, level: int) -> float:
         """Return the solver's tolerance if `level` may be large enough for iteration, or else 0."""
         may_iterate = 2 * self.cost(level) > LARGEST_DIRECT[self.spaces.dimension]

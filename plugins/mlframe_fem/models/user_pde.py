@@ -104,6 +104,12 @@ class UserPde(FiniteElementModel):
             name: setting.symbols.read(name, f"fields.{name}") for name in self.fields
         }
 
+    def problem_statement(self) -> list[str]:
+        """Return where u = 0, unless the user's own solver sets the boundary conditions."""
+        if not isinstance(self._solve, Forms):
+            return []
+        return [f"boundary parts with u = 0: {', '.join(self._solve.fixed) or 'none'}"]
+
     def evaluate(self, level: int, points: Array) -> Array:
         """Solve on `level` for each row of `points`, (M, inputs), and return (M, outputs)."""
         basis, fields = self._cache.get(level, lambda: self._set_up(self.spaces[level]))

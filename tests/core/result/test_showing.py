@@ -1,5 +1,6 @@
 """A result as text, as a pickle and as tables; a run's progress; and the report's problem."""
 
+import json
 import logging
 import pickle
 import re
@@ -99,6 +100,21 @@ def test_a_report_opens_with_the_problem(cli, tmp_path):
     in_order = "mean_temperature", "lognormal (mu = 0, sigma = 0.2)", "boundary: top", "The answer"
     places = [page.index(text) for text in (*in_order, "Sobol indices of", "sampling error</th>")]
     assert places == sorted(places)
+
+
+@pytest.mark.parametrize(
+    ("options", "stated"),
+    [
+        ({}, "u = 0 on all of it"),
+        ({"boundary": {"left": {"dirichlet": 1}}}, "no flux on parts not named"),
+    ],
+)
+def test_a_report_states_the_default_boundary_condition(options, stated, cli, tmp_path):
+    rod = {"kind": "diffusion", "mesh": {"kind": "interval", "cells": 4}, "coefficient": "1 + y"}
+    table = {"inputs": {"y": {"kind": "uniform", "low": 0, "high": 1}}, "model": rod | options}
+    (tmp_path / "rod.json").write_text(json.dumps(table | {"tolerance": 0.1}))
+    assert cli("run", tmp_path / "rod.json", "--output", tmp_path / "out")[0] == 0
+    assert stated in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
 def test_a_scipy_distribution_is_named_in_the_result():
