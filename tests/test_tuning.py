@@ -1,7 +1,6 @@
 """For each tuning constant, something that holds with it and fails without it."""
 
 import math
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -16,18 +15,13 @@ from mlframe_samplers.tuning import TUNING as SAMPLERS
 from suite.cases import cases, run
 from support.calibration import PROBLEMS, normal
 from support.toys import config, uniform
+from support.tuning import Claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::mlframe.MlframeWarning")
 
 MOVING_STEP = "Corner step 501006 | moving features | variance | 1e-02"
-OWNERS = {field.name: tuning for tuning in (CORE, SAMPLERS) for field in fields(tuning)}
-CLAIMS = {}
-"""By constant: the value that switches it off, and a function that says whether the claim holds."""
-
-
-def without(**setting):
-    ((name, value),) = setting.items()
-    return lambda claim: CLAIMS.setdefault(name, (value, claim))
+CLAIMS = Claims(CORE, SAMPLERS)
+without = CLAIMS.without
 
 
 def single(function, inputs, **keys):
@@ -269,13 +263,10 @@ def corrections_that_do_not_shrink_end_the_run():
 
 
 def test_there_are_at_most_thirty_constants_and_each_has_a_claim():
-    assert set(CLAIMS) == set(OWNERS)
-    assert len(OWNERS) <= 30
+    assert set(CLAIMS.by_constant) == set(CLAIMS.owners)
+    assert len(CLAIMS.owners) <= 30
 
 
-@pytest.mark.parametrize("name", CLAIMS)
+@pytest.mark.parametrize("name", CLAIMS.by_constant)
 def test_a_claim_holds_with_its_constant_and_fails_without(name, monkeypatch):
-    switched_off, claim = CLAIMS[name]
-    assert claim()
-    monkeypatch.setattr(OWNERS[name], name, switched_off)
-    assert not claim()
+    assert CLAIMS.verdicts(name, monkeypatch) == (True, False)

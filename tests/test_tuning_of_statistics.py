@@ -1,7 +1,5 @@
 """For each constant of the goals and of the result's errors, what fails without it."""
 
-from dataclasses import fields
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -14,17 +12,12 @@ from mlframe.result import intervals, sobol
 from mlframe.result.tuning import TUNING as RESULT
 from support import reliability
 from support.reliability import normals
+from support.tuning import Claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::mlframe.MlframeWarning")
 
-OWNERS = {field.name: tuning for tuning in (GOALS, RESULT) for field in fields(tuning)}
-CLAIMS = {}
-"""By constant: the value that switches it off, and a function that says whether the claim holds."""
-
-
-def without(**setting):
-    ((name, value),) = setting.items()
-    return lambda claim: CLAIMS.setdefault(name, (value, claim))
+CLAIMS = Claims(GOALS, RESULT)
+without = CLAIMS.without
 
 
 def is_right(problem, tolerance, **keys):
@@ -108,12 +101,9 @@ def equal_inputs_need_no_ranking():
 
 
 def test_each_constant_has_a_claim():
-    assert set(CLAIMS) == set(OWNERS)
+    assert set(CLAIMS.by_constant) == set(CLAIMS.owners)
 
 
-@pytest.mark.parametrize("name", CLAIMS)
+@pytest.mark.parametrize("name", CLAIMS.by_constant)
 def test_a_claim_holds_with_its_constant_and_fails_without(name, monkeypatch):
-    switched_off, claim = CLAIMS[name]
-    assert claim()
-    monkeypatch.setattr(OWNERS[name], name, switched_off)
-    assert not claim()
+    assert CLAIMS.verdicts(name, monkeypatch) == (True, False)

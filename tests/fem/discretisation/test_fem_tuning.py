@@ -1,7 +1,6 @@
 """For each constant of `mlframe_fem.discretisation.tuning`, a claim that fails without it."""
 
 import math
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -11,13 +10,10 @@ from mlframe_fem.discretisation.tuning import TUNING
 from suite.single_meshes import cases, diffusion, grid, sine
 from support import singular
 from support.singular import adaptive
+from support.tuning import Claims
 
-CLAIMS = {}
-
-
-def without(**setting):
-    ((name, value),) = setting.items()
-    return lambda claim: CLAIMS.setdefault(name, (value, claim))
+CLAIMS = Claims(TUNING)
+without = CLAIMS.without
 
 
 def model_of(config, **options):
@@ -91,9 +87,6 @@ def a_smooth_problem_is_not_sent_to_adaptive_meshes():
     return "adaptive" not in advice
 
 
-@pytest.mark.parametrize("name", [field.name for field in fields(TUNING)])
+@pytest.mark.parametrize("name", CLAIMS.owners)
 def test_each_constant_is_needed(name, monkeypatch):
-    value, claim = CLAIMS[name]
-    assert claim()
-    monkeypatch.setattr(TUNING, name, value)
-    assert not claim()
+    assert CLAIMS.verdicts(name, monkeypatch) == (True, False)

@@ -2,7 +2,6 @@
 
 import math
 import tracemalloc
-from dataclasses import fields
 from unittest.mock import Mock, patch
 
 import numpy as np
@@ -25,14 +24,10 @@ from support.linear_systems import (
     system_of,
     unstructured,
 )
+from support.tuning import Claims
 
-CLAIMS = {}
-"""By constant: the value that switches it off, and a function that says whether the claim holds."""
-
-
-def without(**setting):
-    ((name, value),) = setting.items()
-    return lambda claim: CLAIMS.setdefault(name, (value, claim))
+CLAIMS = Claims(TUNING)
+without = CLAIMS.without
 
 
 def iterative(*arguments, **keys):
@@ -134,12 +129,9 @@ def successive_solves_use_the_same_memory():
 
 
 def test_each_constant_has_a_claim():
-    assert set(CLAIMS) == {field.name for field in fields(TUNING)}
+    assert set(CLAIMS.by_constant) == set(CLAIMS.owners)
 
 
-@pytest.mark.parametrize("name", CLAIMS)
+@pytest.mark.parametrize("name", CLAIMS.by_constant)
 def test_a_claim_holds_with_its_constant_and_fails_without(name, monkeypatch):
-    switched_off, claim = CLAIMS[name]
-    assert claim()
-    monkeypatch.setattr(TUNING, name, switched_off)
-    assert not claim()
+    assert CLAIMS.verdicts(name, monkeypatch) == (True, False)
