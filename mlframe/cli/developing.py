@@ -51,26 +51,34 @@ def check(arguments: argparse.Namespace) -> int:
 def _check(arguments: argparse.Namespace) -> int:
     if not find_spec("hypothesis"):
         raise MlframeError("`mlframe check` needs hypothesis: pip install hypothesis")
-    from mlframe import testing
+    from mlframe.testing.catalogue import laws_of
     from mlframe.testing.law import Unfinished
     from mlframe.testing.subject import Subject
 
     entry: dict[str, Any] = {"kind": arguments.name}
     for key, text in (split_setting("--set", setting) for setting in arguments.set):
         entry = config_files.amend(entry, key, config_files.parse_value(text))
-    laws, broken = testing.laws(arguments.kind), 0
-    for sentence in Subject.of(arguments.kind, entry, arguments.config).near_misses():
+    subject = Subject.of(arguments.kind, entry, arguments.config)
+    for sentence in subject.near_misses():
         print(f"WARNING {sentence}", flush=True)
-    for law, statement in laws.items():
+    laws, broken = laws_of(arguments.kind), 0
+    for name, law in laws.items():
         try:
             with warnings.catch_warnings(action="ignore", category=MlframeWarning):
-                testing.check(arguments.kind, entry, law, config=arguments.config)
-            print(f"ok      {law}", flush=True)
-        except testing.LawBroken as error:
+                verdict = law.check(Subject.of(arguments.kind, entry, arguments.config))
+        except Unfinished as error:
+            _print_broken(name, law.statement, error.reports[name])
+            print("The check ends here, since other laws would wait as long")
+            return 1
+        if verdict.counterexample:
             broken += 1
-            print(f"BROKEN  {law}\n" + indent(f"{statement}\n{error.reports[law]}", " " * 8))
-            if isinstance(error, Unfinished):
-                print("The check ends here, since other laws would wait as long")
-                return 1
+            _print_broken(name, law.statement, verdict.counterexample)
+        else:
+            remark = f" (not tested: {verdict.not_applicable})" if verdict.not_applicable else ""
+            print(f"ok      {name}{remark}", flush=True)
     print(f"{len(laws) - broken} of {len(laws)} laws hold")
     return 1 if broken else 0
+
+
+def _print_broken(name: str, statement: str, counterexample: str) -> None:
+    print(f"BROKEN  {name}\n" + indent(f"{statement}\n{counterexample}", " " * 8))

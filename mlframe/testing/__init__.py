@@ -16,18 +16,12 @@ from typing import Any
 from mlframe.config.options import spelling
 from mlframe.errors import ConfigError, MlframeWarning
 from mlframe.estimator.config_files import ConfigSource
-from mlframe.testing import allocators, error_models, models, samplers, strategies
-from mlframe.testing.law import Law, LawBroken, Unfinished
+from mlframe.testing import strategies
+from mlframe.testing.catalogue import laws_of
+from mlframe.testing.law import LawBroken, Unfinished
 from mlframe.testing.subject import Subject
 
 __all__ = ["LawBroken", "check", "law_tests", "laws", "strategies"]
-
-_MODULES = {
-    "sampler": samplers,
-    "model": models,
-    "error-model": error_models,
-    "allocator": allocators,
-}
 
 
 def laws(kind: str) -> Mapping[str, str]:
@@ -36,7 +30,7 @@ def laws(kind: str) -> Mapping[str, str]:
     >>> laws("error-model")["errors_never_rise"]
     'More samples never predict a larger error.'
     """
-    return {name: law.statement for name, law in _laws(kind).items()}
+    return {name: law.statement for name, law in laws_of(kind).items()}
 
 
 def check(
@@ -65,7 +59,7 @@ def check(
     ...     print(error)
     the law costs_are_positive_and_never_fall is broken: they are [0. 0. 0. 0. 0.]
     """
-    known = _laws(kind)
+    known = laws_of(kind)
     if law is not None and law not in known:
         raise ConfigError.unknown("", "law", law, known)
     subject = Subject.of(spelling(kind), plugin, config)
@@ -74,7 +68,7 @@ def check(
     broken: dict[str, str] = {}
     for name in [law] if law else known:
         try:
-            if report := known[name].counterexample(subject):
+            if report := known[name].check(subject).counterexample:
                 broken[name] = report
         except Unfinished as error:
             raise Unfinished({**broken, **error.reports}) from None
@@ -96,10 +90,3 @@ def law_tests(
         check(kind, plugin, law, config=config)
 
     return test
-
-
-def _laws(kind: str) -> dict[str, Law]:
-    if spelling(kind) not in _MODULES:
-        raise ConfigError.unknown("", "kind of plugin", kind, _MODULES)
-    members = vars(_MODULES[spelling(kind)])
-    return {name: member for name, member in members.items() if isinstance(member, Law)}

@@ -44,6 +44,20 @@ class Unfinished(LawBroken):
     """A case ran out of time. The laws after it are not tried, since they would wait as long."""
 
 
+class NotApplicable(Exception):
+    """Raised by a law about an optional member that the plugin lacks. The message says which."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the search of one law found. With neither member set, the law was tried and holds."""
+
+    counterexample: str | None = None
+    """A report of the smallest case in which the law is broken."""
+    not_applicable: str | None = None
+    """Why the law applied in none of the cases."""
+
+
 class _OutOfTime(BaseException):
     """No `Exception`, so that a plugin does not catch it and hypothesis does not shrink it."""
 
@@ -64,13 +78,14 @@ class Law:
         """The function's docstring on one line, as `mlframe check` prints it."""
         return " ".join((self.function.__doc__ or "").split())
 
-    def counterexample(self, subject: Subject) -> str | None:
-        """A report of the smallest case in which `subject` breaks the law, or None if it holds.
+    def check(self, subject: Subject) -> Verdict:
+        """Search for the smallest case in which `subject` breaks the law.
 
         Hypothesis shrinks a failing case and replays the smallest last, so that one is reported.
         Raises `Unfinished` if a case takes too long. A model has no limit: its solves may be slow.
         """
         failures: list[tuple[BaseException, dict[str, Any]]] = []
+        reasons: list[str | None] = []
 
         @settings(_SEEDED, max_examples=self.trials)
         @given(self.cases)
@@ -78,6 +93,9 @@ class Law:
             try:
                 with _time_limit(None if subject.kind == "model" else _MAX_SECONDS):
                     self.function(subject, **case)
+                reasons.append(None)
+            except NotApplicable as reason:
+                reasons.append(str(reason))
             except (Exception, _OutOfTime) as error:
                 failures.append((error, case))
                 raise
@@ -85,7 +103,7 @@ class Law:
         try:
             trial()
         except Unsatisfiable:
-            return "the plugin refused every case"
+            return Verdict("the plugin refused every case")
         except _OutOfTime:
             cause = f"it gave no answer within {_MAX_SECONDS:g} s; look for a loop that never ends"
             report = _with_case(cause, "in the case", failures[-1][1])
@@ -93,8 +111,8 @@ class Law:
         except Exception:
             error, case = failures[-1]
             cause = str(error) if isinstance(error, AssertionError) else describe(error)
-            return _with_case(cause, "smallest counterexample", case)
-        return None
+            return Verdict(_with_case(cause, "smallest counterexample", case))
+        return Verdict(not_applicable=None if None in reasons else reasons[0])
 
 
 def _with_case(cause: str, heading: str, case: Mapping[str, Any]) -> str:

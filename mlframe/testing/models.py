@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from mlframe.arrays import Array
 from mlframe.execution.hierarchy import Hierarchy
 from mlframe.protocols.capabilities import Capabilities, output_names_of, points_for, run_inputs
-from mlframe.testing.law import law, require, require_close
+from mlframe.testing.law import NotApplicable, law, require, require_close
 from mlframe.testing.subject import Subject
 
 _LEVELS, _COUNTS = st.integers(0, 1), st.integers(1, 12)
@@ -61,8 +61,9 @@ def corrections_shrink(subject: Subject) -> None:
         float(model.norm(level + 1, model.combine(level, (-1, 1), solves[level:][:2])).mean())
         for level in levels[:-1]
     ]
-    resolved = len(sizes) > 1 and model.unresolved(levels[-3]) < np.inf
-    if resolved and sizes[-1] > 1e-12 * model.norm(0, solves[0]).mean():
+    if len(sizes) < 2 or not model.unresolved(levels[-3]) < np.inf:
+        raise NotApplicable("fewer than three of the levels tried are resolved")
+    if sizes[-1] > 1e-12 * model.norm(0, solves[0]).mean():
         require(sizes[-1] < 0.9 * max(sizes[:-1]), f"from level 1 up, their norms are {sizes}")
 
 
@@ -70,7 +71,7 @@ def corrections_shrink(subject: Subject) -> None:
 def growing_inputs_only_add_detail(subject: Subject) -> None:
     """If inputs grow, their number never falls, and two levels see the same realisation."""
     if Capabilities.of(subject.component).growing_inputs is None:
-        return
+        raise NotApplicable("it has no `growing_inputs`")
     model, points = _hierarchy(subject), _points(subject, 32)
     levels = _levels_to_try(model)
     counts = [points_for(subject.component, level)[1] for level in levels]
@@ -92,30 +93,32 @@ def stated_errors_cover_the_next_correction(subject: Subject) -> None:
     model, points = _hierarchy(subject), _points(subject, 8)
     stated = model.capabilities.discretisation_error
     if stated is None or model.finest_level < 1:
-        return
-    if (bounds := stated(0, points_for(subject.component, 0)[0](points))) is not None:
-        solves = [_solve(subject, level, points) for level in (0, 1)]
-        changes = model.combine(0, (-1, 1), solves)
-        changes = model.norm(1, changes)[:, None] if model.field else np.abs(changes)
-        require(np.shape(bounds) == changes.shape, f"the shape should be {changes.shape}")
-        change, bound = changes.mean(axis=0), np.mean(bounds, axis=0)
-        rounding = 1e-9 * model.norm(0, solves[0]).mean()
-        cause = f"levels 0 and 1 differ by {change.max():.3g}, and it states {bound.max():.3g}"
-        require(change <= 2 * bound + rounding, cause)
+        raise NotApplicable("it has no `discretisation_error`, or no level 1")
+    if (bounds := stated(0, points_for(subject.component, 0)[0](points))) is None:
+        raise NotApplicable("it states no error on level 0")
+    solves = [_solve(subject, level, points) for level in (0, 1)]
+    changes = model.combine(0, (-1, 1), solves)
+    changes = model.norm(1, changes)[:, None] if model.field else np.abs(changes)
+    require(np.shape(bounds) == changes.shape, f"the shape should be {changes.shape}")
+    change, bound = changes.mean(axis=0), np.mean(bounds, axis=0)
+    rounding = 1e-9 * model.norm(0, solves[0]).mean()
+    cause = f"levels 0 and 1 differ by {change.max():.3g}, and it states {bound.max():.3g}"
+    require(change <= 2 * bound + rounding, cause)
 
 
 @law()
 def fields_have_an_inner_product(subject: Subject) -> None:
     """If the outputs are a field, `norm` keeps the parallelogram law and `prolong` is linear."""
     model = _hierarchy(subject)
-    if field := model.field:
-        u, v = _solve(subject, 0, _points(subject, 2))
-        fields = np.array([u, np.roll(v, 1), u + np.roll(v, 1), u - np.roll(v, 1)])
-        squares = field.norm(0, fields) ** 2
-        require_close(squares[2:].sum(), 2 * squares[:2].sum(), "‖u + v‖² + ‖u − v‖²")
-        if model.finest_level > 0:
-            finer = field.prolong(1, fields)
-            require_close(finer[2], finer[0] + finer[1], "the prolongation of a sum")
+    if not (field := model.field):
+        raise NotApplicable("its outputs are no field")
+    u, v = _solve(subject, 0, _points(subject, 2))
+    fields = np.array([u, np.roll(v, 1), u + np.roll(v, 1), u - np.roll(v, 1)])
+    squares = field.norm(0, fields) ** 2
+    require_close(squares[2:].sum(), 2 * squares[:2].sum(), "‖u + v‖² + ‖u − v‖²")
+    if model.finest_level > 0:
+        finer = field.prolong(1, fields)
+        require_close(finer[2], finer[0] + finer[1], "the prolongation of a sum")
 
 
 @law()
@@ -154,10 +157,11 @@ def levels_have_matching_outputs(subject: Subject) -> None:
 def names_each_output_once(subject: Subject) -> None:
     """If it has `output_names` after a solve, they are distinct texts, one for each output."""
     count = _solve(subject, 0, _points(subject, 1)).size
-    if names := output_names_of(subject.component):
-        are_texts = not isinstance(names, str) and all(isinstance(name, str) for name in names)
-        require(are_texts, f"{names!r} is no sequence of texts")
-        require(len(names) == len(set(names)) == count, f"{count} outputs are named {names!r}")
+    if not (names := output_names_of(subject.component)):
+        raise NotApplicable("it has no `output_names`")
+    are_texts = not isinstance(names, str) and all(isinstance(name, str) for name in names)
+    require(are_texts, f"{names!r} is no sequence of texts")
+    require(len(names) == len(set(names)) == count, f"{count} outputs are named {names!r}")
 
 
 @law()

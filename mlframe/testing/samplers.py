@@ -23,7 +23,7 @@ from mlframe.protocols import (
     SamplingTask,
 )
 from mlframe.protocols.capabilities import builds_surrogate
-from mlframe.testing.law import law, require, require_close
+from mlframe.testing.law import NotApplicable, law, require, require_close
 from mlframe.testing.strategies import input_tables, units
 from mlframe.testing.subject import Subject
 
@@ -183,7 +183,7 @@ def declares_its_random_rows(subject: Subject, inputs: Table) -> None:
     trial = _Trial.start(subject, inputs, min_random_points=100)
     quadrature, batches = trial.quadrature, []
     if not isinstance(quadrature, ReplicatedQuadrature):
-        return
+        raise NotApplicable("it has no `random_rows`")
 
     def record(values: Array) -> Array:
         rows = np.arange(float(len(values)))
@@ -218,7 +218,7 @@ def interpolants_follow_the_values(subject: Subject, inputs: Table) -> None:
     trial = _Trial.start(subject, inputs, pointwise=True)
     joint = trial.task.inputs
     if not builds_surrogate(trial.sampler, joint):
-        return
+        raise NotApplicable("it builds no interpolants")
     trial.grow(max(trial.quadrature.pilot, 200))
     interpolants = trial.sampler.interpolants([trial.quadrature], lambda values: -values)
     points = joint.quantiles(np.random.default_rng(0).uniform(0.05, 0.95, (32, len(joint))))

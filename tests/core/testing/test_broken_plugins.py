@@ -305,6 +305,13 @@ def test_an_endless_loop_ends_the_check(cli, install, monkeypatch):
     assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
 
 
+def test_the_check_says_which_laws_it_could_not_test(cli):
+    code, out, _ = cli("check", "sampler", "monte-carlo")
+    assert code == 0
+    assert "interpolants_follow_the_values (not tested: it builds no interpolants)" in out
+    assert "ok      converges\n" in out
+
+
 def test_a_single_level_model_is_solved_on_level_0_only():
     levels = set()
 

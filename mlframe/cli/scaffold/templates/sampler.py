@@ -1,5 +1,6 @@
 """A sampler for mlframe."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,11 +21,11 @@ class Antithetic:
     independent_levels = True
 
     def start(self, task: SamplingTask) -> "Pairs":
-        return Pairs(task, 2 * self.pilot_pairs)
+        return Pairs(task, 32 * math.ceil(self.pilot_pairs / 16))
 
 
 class Pairs:
-    sizes = range(2, 10**8, 2)
+    sizes = range(32, 10**8, 32)  # whole pairs, as many for each of 16 replications
 
     def __init__(self, task: SamplingTask, pilot: int) -> None:
         self.task, self.pilot = task, pilot
@@ -36,12 +37,13 @@ class Pairs:
         unit = self.stream.random((missing, len(self.task.inputs)))
         return self.task.inputs.from_unit(np.vstack([unit, 1 - unit]))
 
+    def random_rows(self, rows: Array) -> Array:  # one of each pair, for variances and quantiles
+        return rows[: len(rows) // 2].reshape(-1, 16, rows.shape[1])
+
     def tell(self, values: Array) -> Estimate:
         self.batches.append(np.mean(np.split(values, 2), axis=0))
         pairs = np.vstack(self.batches)
         count, mean = len(pairs), pairs.mean(axis=0)
-        if count < 2:
-            return Estimate(2, mean, error=np.inf)
         variance = np.sum(self.task.norm(pairs - mean) ** 2) / (count - 1)
         quantile = student.ppf((1 + self.task.confidence) / 2, count - 1)
         return Estimate(2 * count, mean, error=quantile * np.sqrt(variance / count))
