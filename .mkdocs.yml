@@ -12,7 +12,7 @@ nav:
   - tutorial.md
   - gallery.md
   - Stating a problem:
-      [config.md, inputs.md, own-solver.md, executables.md, pde.md, meshes-and-orders.md, random-fields.md]
+      [config.md, inputs.md, own-solver.md, executables.md, pde.md, mesh-files.md, meshes-and-orders.md, random-fields.md]
   - Getting answers: [results.md, statistics.md, choosing.md, long-runs.md]
   - Extending: [plugins.md, plugin-contract.md, architecture.md]
   - Reference: [config-reference.md, python-reference.md]
