@@ -324,8 +324,9 @@ def test_a_single_level_model_is_solved_on_level_0_only():
 
 
 def test_the_counterexample_is_the_smallest():
+    """The sizes are 32, 64, …, so 33 is the least that is rounded up past 40."""
     late = sampler(estimate=lambda e: replace(e, mean=e.mean + (e.size > 40)))
-    with pytest.raises(testing.LawBroken, match=r"(?s)smallest counterexample.*size = 41$"):
+    with pytest.raises(testing.LawBroken, match=r"(?s)smallest counterexample.*size = 33$"):
         testing.check("sampler", late, "integrates_constants")
 
 
