@@ -9,7 +9,8 @@ The names listed here are the public interface, for programs and plugins alike.
 
 Each folder of this package is a layer, which imports only from those after it: `cli`;
 `comparison` and `testing`; `estimator`; `multilevel`; `result`; `execution` and `registry`;
-`protocols`; `inputs`; `config`; and the loose modules. The core imports no plugin.
+`protocols`; `inputs`; `config`; and the modules `errors`, `reasons`, `files` and `arrays`. The core
+imports no plugin.
 """
 
 from mlframe.arrays import Array

@@ -60,7 +60,7 @@ class ConfigError(MlframeError):
 
 
 _MOST_COORDINATES = 32
-"""A message shows so many of a point."""
+"""The most coordinates of a point that an error message shows."""
 
 
 class ModelError(MlframeError):

@@ -61,6 +61,6 @@ def write_csv(path: PathLike, titles: Sequence[str], rows: Iterable[Iterable[Any
 
 
 def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
     return f"'{cell}" if risky else cell

@@ -114,11 +114,18 @@ class Settings:
 
     @property
     def has_budget(self) -> bool:
-        """Whether a limit on solves or seconds was chosen. A run then spends it, come what may."""
+        """Whether the user set a limit on solves or seconds.
+
+        A run with such a limit goes on even if its tolerance is predicted to be out of reach.
+        """
         return self.max_seconds is not None or self.max_solves != Settings.max_solves
 
     def tolerance_for(self, size: float) -> float:
-        """The looser of the two. The relative one goes by the least that the true size can be."""
+        """The absolute error allowed in an estimate whose norm is `size`.
+
+        It is max(tolerance, size × r / (1 + r)) for the relative tolerance r, since the true norm
+        may be as small as size / (1 + r). It is infinite if neither tolerance is set.
+        """
         relative = self.relative_tolerance or 0.0
         looser = max(self.tolerance or 0.0, size * relative / (1 + relative))
         return looser if self.has_tolerance else math.inf

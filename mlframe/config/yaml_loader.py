@@ -23,7 +23,8 @@ _PLAIN_VALUES = {
     r"|[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)",
     "merge": "<<",
 }
-"""By tag, tried in this order. So 010 is read as a float, and is ten: PyYAML's integer is eight."""
+"""The pattern of each tag, tried in this order. So 010 is the float ten, where PyYAML would read an
+octal integer."""
 
 
 def load(text: str, max_depth: int, max_values: int) -> Any:

@@ -159,7 +159,7 @@ class Estimator:
         """Whether the memory ran out, which may leave a quadrature halfway through a step."""
 
     def _make_run(self, asked: Settings, earlier: Run | None, is_rare: bool) -> Run:
-        """It has the config's settings, but for the goal and the statistic that are `asked`."""
+        """A new `Run` with the config's settings, but the goal and the statistic of `asked`."""
         own = replace(self._settings, goal=asked.goal, statistic=asked.statistic)
         parts = self.inputs, self.model, self.sampler, self._abandoned.for_present_model(own)
         with installed().blame():
@@ -220,7 +220,7 @@ class Estimator:
             drive(run, error_model, allocator, settings, record)
 
     def _forecast_end(self, budget: ErrorBudget | None, settings: Settings) -> None:
-        """Tell `_progress`. A goal's work is taken to grow as that of Monte Carlo does."""
+        """Give `_progress` the error and the forecast work. A goal's work grows like error⁻²."""
         found, work = self._runs.outcome(settings), None
         error = found.spatial + found.sampling
         if found.indices:
@@ -286,7 +286,7 @@ class Estimator:
         return self._runs.outcome(self._abandoned.for_present_model(settings))
 
     def _estimate_truncation(self, settings: Settings) -> Truncation:
-        """It is resolved down to the tolerance, or to the error if that is larger."""
+        """Estimate the truncation's effect, to about the larger of the tolerance and the error."""
         found = self._outcome(settings)
         if self._runs.goal and not is_countable(self._run, found.value):
             return Truncation(None)

@@ -1,4 +1,4 @@
-"""The extras of a run in progress. They keep no hold on what later runs change."""
+"""Builds a result's `Extras` from a run, as a snapshot that later runs do not change."""
 
 from collections.abc import Callable
 from dataclasses import asdict, replace

@@ -16,7 +16,8 @@ FIRST_SECONDS = 10.0
 _LONGEST_PAUSE = 600.0
 
 _WORTH_A_FORECAST = 0.25
-"""A run of fewer seconds is spared the forecast. Its next round is at most 16 times as long."""
+"""No forecast is made until a run has lasted this many seconds. Its next round is at most 16 times
+as long."""
 
 
 class Progress:

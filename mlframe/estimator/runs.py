@@ -10,11 +10,11 @@ from mlframe.multilevel.goals.loop import Goal
 from mlframe.multilevel.run import Run
 
 MakeRun = Callable[[Settings, Run | None, bool], Run]
-"""From the settings, and the `earlier` and `is_rare` of a `Run`."""
+"""Makes a `Run` from the settings and from its arguments `earlier` and `is_rare`."""
 
 
 class Runs:
-    """Has a present `run` with its `goal`, at first those for `settings`."""
+    """Keeps a run for each goal and statistic. `run` and `goal` are the ones in use."""
 
     def __init__(self, make: MakeRun, settings: Settings) -> None:
         self._make = make
@@ -44,6 +44,6 @@ class Runs:
 
 
 def question(settings: Settings) -> str:
-    """What tells one goal and statistic from another."""
+    """A key that identifies the goal and the statistic of `settings`."""
     kind, options = split_kind(settings.statistic, "statistic")
     return repr((settings.goal, kind, sorted(options.items())))

@@ -36,8 +36,8 @@ from mlframe.registry import DEFAULT, installed
 _FACTORS = np.array([1.0, -1.0, 0.0])
 
 _ACCURACY = 2 / 3
-"""An error of this part of the estimate, or of the tolerance if that is more, leaves any effect
-above the tolerance within a factor of 3."""
+"""The second run's tolerance, as a fraction of the larger of its estimate and the first run's
+tolerance. An effect above the tolerance is then known to within a factor of 3."""
 
 _FURTHER_LEVELS = 3
 """The second run ends so many levels past the first that resolves the part cut off. A bias estimate
@@ -47,8 +47,8 @@ _LEAST_COUNT = 100
 """A probability is resolved to a tenth by so many samples past the threshold."""
 
 _MOST_ON_FIRST, _MOST_ON_LAST = 100_000, 200
-"""It stops once it has the work of so many samples on its first level, of so many on its last, and
-of the first run."""
+"""The second run stops once its work exceeds each of three amounts: that of this many samples on
+its first level, that of this many on its last, and the work of the first run."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ to the `dispatcher`, which cuts them into batches for a `pool`. The pools are in
 and `executors`. `remote` is how a model reaches another process, and `dask_plugins` how it reaches
 Dask's workers. Every batch ends in `solving`.
 
+`earlier_solves` keeps a random sampler's solves for a later run with another goal.
+
 `hierarchy` describes the model's levels, `ledger` counts the solves, and `limits` and `interrupts`
 end a run early.
 

@@ -104,13 +104,13 @@ class Checkpoint:
     def __init__(self, path: Path, problem: Problem) -> None:
         self.path, self.problem = path, problem
         self.fingerprints: dict[str, Any] = {}
-        """Those in the file."""
+        """The fingerprints that the file holds."""
         self.counts: Counter[int] = Counter()
         """The solves on each level when the file was opened."""
         self.seconds: defaultdict[int, float] = defaultdict(float)
         """The time that they took."""
         self.notes: list[str] = []
-        """For the result."""
+        """Sentences for `result.notes`."""
         self._index: dict[int, PointIndex] = {}
         """By level. A point's place is its batch × `_ROWS` + its row."""
         self._unsaved: list[tuple[Any, ...]] = []

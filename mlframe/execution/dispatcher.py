@@ -25,10 +25,12 @@ _BATCH_SECONDS = 0.2
 """Long enough to hide the cost of a call, short enough to keep limits and share work evenly."""
 
 _GRACE_SECONDS = 1.0
-"""What batches in flight get to finish after a failure. With a checkpoint there is no limit."""
+"""The time that batches in flight get to finish after a failure. With a checkpoint there is no
+limit."""
 
 _SUSPECT, _GUILTY = 2, 4
-"""A batch lost so often runs alone, and is halved. A single point lost this often is to blame."""
+"""A batch is lost when its worker dies. After `_SUSPECT` losses it is halved and runs alone. A
+single point with `_GUILTY` losses raises a `ModelError`."""
 
 
 @dataclass(eq=False)
@@ -98,7 +100,7 @@ class Dispatcher:
         """The levels whose norm and prolongation it has set up while it waited."""
 
     def finish(self, jobs: Sequence[Job], deadline: float) -> bool:
-        """The most expensive first. False if the deadline came before the end.
+        """Solve the `jobs`, the finest level first. Return False if the `deadline` came first.
 
         The first solve of all is waited for past the deadline, if there is a worker to make it.
         """
@@ -119,7 +121,7 @@ class Dispatcher:
             self._in_flight = {}
 
     def _step(self) -> None:
-        """The pool is filled before this process takes a batch of its own."""
+        """Fill the pool, solve one batch in this process if it may, and collect what is done."""
         if self._broken and not self._in_flight:
             self._pool.recover()
             self._broken = False
@@ -195,7 +197,10 @@ class Dispatcher:
                 self._fields_set_up.add(level)
 
     def _plan(self) -> tuple[int, float]:
-        """The batches to keep in flight, and their length. They shorten so as to end together."""
+        """The number of batches to keep in flight, and the seconds that each should take.
+
+        Batches get shorter as the queue empties, so that all workers end at about the same time.
+        """
         ledger, seconds, numbers = self._ledger, 0.0, 0
         for job in self._queue:
             seconds += job.waiting * (ledger.pace(job.level) or 0)
@@ -249,7 +254,7 @@ class Dispatcher:
             self._lost.appendleft(batch)
 
     def _salvage(self, seconds: float | None) -> None:
-        """Keep what the batches in flight have by then. Later failures add nothing to the first."""
+        """Wait up to `seconds` for batches in flight, keep their outputs, and ignore failures."""
         with self.interrupts.welcome() if seconds != 0 else nullcontext():
             done = wait(self._in_flight, seconds).done if self._in_flight else ()
         for future in done:

@@ -25,7 +25,8 @@ Request = tuple[int, Array]
 """A level and the points to solve on it."""
 
 _MAX_BYTES_OF_KEYS, _BYTES_AN_ENTRY = 2**27, 200
-"""The memory for finding one level's solves again, and what Python takes of it beside a point."""
+"""The memory allowed for the keys of one level's kept solves, and Python's overhead for each key.
+"""
 
 
 class Evaluator:
@@ -64,7 +65,7 @@ class Evaluator:
 
     @property
     def warnings(self) -> Sequence[str]:
-        """The doubts about solves from the checkpoint."""
+        """The warnings about solves that were taken from the checkpoint."""
         return self._resumption.warnings if self._resumption else ()
 
     @contextmanager
@@ -82,7 +83,7 @@ class Evaluator:
             yield
 
     def pause(self) -> None:
-        """A place where the run may end, by Ctrl-C or by the clock."""
+        """Let the run end here: raise a deferred Ctrl-C, or `Stop` if the time has run out."""
         with self._dispatcher.interrupts.welcome():
             if self.ledger.solves:  # the first solve is made whatever the limit
                 self.limits.check_time()
@@ -176,7 +177,10 @@ class Evaluator:
         return points_of(keys)[:, :-1] if self._recurring else points_of(keys)
 
     def _unsolved(self, requests: Sequence[Request], keys: Sequence[list[bytes]]) -> list[Job]:
-        """Solves from the checkpoint are counted as they are used, as if they were made now."""
+        """The jobs for the points that are neither in memory nor in the checkpoint.
+
+        Solves from the checkpoint are counted as they are used, as if they were made now.
+        """
         wanted: defaultdict[int, dict[bytes, None]] = defaultdict(dict)
         for (level, _), row_keys in zip(requests, keys, strict=True):
             kept = self._kept[level]

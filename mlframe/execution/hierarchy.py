@@ -11,11 +11,13 @@ from mlframe.protocols import SpatialModel
 from mlframe.protocols.capabilities import Capabilities
 
 _NUMBERS_IN_CACHE = 2**15
-"""So many doubles, 256 kB, stay in the second-level cache of any current processor."""
+"""This many doubles, 256 kB, fit in the second-level cache of any current processor."""
 
 
 class Hierarchy:
-    """Outputs that are no field are the same on every level, and have the Euclidean norm.
+    """The levels of `model`, with the norm and the prolongation of their outputs.
+
+    Outputs other than fields have the same length on every level, and the Euclidean norm.
 
     Named outputs are first scaled by the size of the first values seen, but by no less than
     `least_scale`. An error in that norm, times an output's scale, bounds the output's own.
@@ -31,7 +33,8 @@ class Hierarchy:
         self.output_names = list(self.capabilities.output_names)
         """The ledger fills them in, if the model gives them only with its first outputs."""
         self.scales: Array | None = None
-        """Of named outputs, the largest being 1. The norm weighs each by its inverse."""
+        """The relative size of each named output, the largest being 1. The norm divides each output
+        by its scale."""
         self._least_scale, self._parts = least_scale, parts
         self._unresolved: dict[int, float] = {}
         self._costs: dict[int, float] = {}
@@ -102,7 +105,10 @@ class Hierarchy:
         return rms, std
 
     def changes_sign(self, level: int, coarse: Array, fine: Array) -> bool:
-        """Whether rows of level − 1 and of `level` point apart, rather than together or across."""
+        """Whether rows of level − 1 and of `level` have a clearly negative inner product.
+
+        The test is ‖fine + coarse‖ < 0.95 ‖fine − coarse‖, over all rows together.
+        """
         coarse = self.prolong(level, coarse)
         together = math.hypot(*self.norm(level, rows := fine + coarse))
         apart = math.hypot(*self.norm(level, np.subtract(fine, coarse, out=rows)))

@@ -17,9 +17,10 @@ class Ledger:
         self.widths: dict[int, int] = {}
         """The number of outputs on each level."""
         self.first_outputs: dict[int, Array] = {}
-        """Those of the first batch on the first level that was solved."""
+        """The outputs of the very first batch, keyed by its level."""
         self.error_bound_seconds: dict[int, float] = {}
-        """By level, what this process took for the model's bound, which sets that level up."""
+        """By level, the seconds that this process took to compute the model's error bound. They
+        include setting that level up."""
         self._pace: dict[int, float] = {}
         self._first: dict[int, tuple[int, float]] = {}
         self._hierarchy, self._measured = hierarchy, measured
@@ -31,7 +32,7 @@ class Ledger:
 
     @property
     def seconds_per_work(self) -> float:
-        """Going by each mesh's latest batch, which is free of set-up if any is."""
+        """The seconds per unit of work, from each level's latest batch, to leave out set-up."""
         return sum(self._pace[i] * count for i, count in self.solves.items()) / self.work
 
     def record(self, level: int, points: Array, solved: Solved) -> None:

@@ -18,7 +18,7 @@ class Limits:
         self.deadline = math.inf
         """When the time runs out, by `time.monotonic`."""
         self.earlier_solves = 0
-        """Those of models that the run has given up, which count as well."""
+        """The solves of models that the run has replaced by an alternative. They count as well."""
         self._ledger, self._pool, self._settings = ledger, pool, settings
 
     def begin(self, settings: Settings) -> None:
@@ -51,7 +51,7 @@ class Limits:
         return (by_time, self._no_time) if by_time < by_solves else (by_solves, self._no_solves)
 
     def allows(self, solves: Mapping[int, int]) -> bool:
-        """Whether so many `solves` by level fit. Until one has been timed, they are taken to."""
+        """Whether these `solves` by level fit the limits. Time counts once a solve is timed."""
         if not self._ledger.solves:
             return sum(solves.values()) <= self.solves_left
         return self.allowance(solves)[0] >= 1

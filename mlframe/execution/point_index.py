@@ -9,11 +9,13 @@ import numpy as np
 from mlframe.arrays import Array
 
 _ULPS = 32
-"""Processors and libraries round exp, log and matrix products differently, by a few units in the
-last place, and a distribution's quantile function applies several of them."""
+"""Coordinates that differ by up to this many units in the last place count as equal. Processors and
+libraries round exp, log and matrix products differently, and a quantile function applies several of
+them."""
 
 _MAX_FRACTION_OF_SPREAD = 1e-10
-"""An input whose whole range is narrow has distinct points that are only a few such units apart."""
+"""Equal coordinates must also be within this fraction of the input's range, since an input with a
+narrow range has distinct points that are only a few units in the last place apart."""
 
 
 def keys_of(points: Array) -> list[bytes]:

@@ -17,10 +17,11 @@ from mlframe.execution.solving import Solved, solve
 from mlframe.protocols import SpatialModel
 
 _LARGEST_PIPED = 2**13
-"""More outputs go through a file. A pipe takes the GIL from the caller for every 64 kB."""
+"""A batch with more output numbers than this returns them through a file, since a pipe takes the
+GIL from the caller for every 64 kB."""
 
 _LARGEST_PIPED_MODEL = 2**16
-"""In bytes: what a pipe holds."""
+"""A serialised model of more bytes than this, the capacity of a pipe, goes through a file."""
 
 _MODELS_KEPT = 4
 

@@ -17,10 +17,12 @@ from mlframe.execution.fingerprints import UNKNOWN_MODEL
 from mlframe.execution.hierarchy import Hierarchy
 
 _POINTS_ON_COARSEST, _POINTS_ON_OTHERS = 6, 3
-"""The solves of a check. A level with few stored ones gets a quarter of them, but at least one."""
+"""The points that a check solves again on the coarsest level, and on each other one. Another level
+gets no more than a quarter of its stored solves, but at least one."""
 
 _SHARE_AFTER_CHANGE, _MAX_POINTS = 0.05, 64
-"""After a change a level gets this share if that is more, to find an edit in a small region."""
+"""After the model's fingerprint has changed, this fraction of a level's solves is checked if that
+is more, up to `_MAX_POINTS`. That can find an edit which affects only a small region."""
 
 _CHEAP_SECONDS, _CHEAP_SHARE = 1.0, 0.02
 """Levels are cheap while their check takes either this long, or this share of the stored time."""
@@ -38,7 +40,7 @@ class Resumption:
         self, checkpoint: Checkpoint, hierarchy: Hierarchy, solve: Callable[[Sequence[Job]], bool]
     ) -> None:
         self.warnings: list[str] = []
-        """For the result."""
+        """Sentences for `result.warnings`."""
         self._checkpoint, self._hierarchy, self._solve = checkpoint, hierarchy, solve
         self._admitted: tuple[dict[str, Any], float] = {}, -1
         """The file's fingerprints after the last check, and the finest level that it covered."""
@@ -46,9 +48,10 @@ class Resumption:
     def admit(self, settings: Settings, planning: bool) -> None:
         """Raise `ConfigError` unless the open file's solves may serve a run with `settings`.
 
-        If they may, the file is from then on that of the present problem. Where some solves were
-        left unchecked, it names no model, so that a later run checks every level. So it does after
-        `planning` with a changed model, since a forecast has no place for the warning.
+        If they may, the file gets the fingerprints of the present problem. The model's fingerprint
+        is stored as `UNKNOWN_MODEL` if some solves were left unchecked, so that a later run checks
+        every level. The same is done after `planning` with a changed model, since a forecast has no
+        place for the warning.
         """
         checkpoint, problem = self._checkpoint, self._checkpoint.problem
         last = settings.max_level if settings.fixed_level is None else settings.fixed_level

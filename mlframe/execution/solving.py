@@ -13,7 +13,7 @@ from mlframe.protocols import SpatialModel
 from mlframe.protocols.capabilities import Capabilities, output_names_of, points_for
 
 _FIRST_PAUSE = 0.1
-"""In seconds, before a second retry. It doubles from there."""
+"""Retry number k + 1 waits for this many seconds times 2^k − 1, so the first does not wait."""
 
 _NUMBERS_AT_ONCE, _LEAST_POINTS = 2**20, 8
 """Points that gain growing inputs go to the model in parts of about so many numbers."""
@@ -28,11 +28,15 @@ class Solved:
     failure: ModelError | None = None
     """If there is one, the outputs are those of the points before it."""
     names: Sequence[str] = ()
-    """Those of the outputs, if the model has any."""
+    """The names of the outputs, if the model has any."""
 
 
 def solve(model: SpatialModel, level: int, points: Array) -> Solved:
-    """A batch that fails is halved until one point is to blame, which is then retried."""
+    """Evaluate `model` at `points` on `level`, check the outputs, and time the call.
+
+    A batch that fails is halved until one point is to blame, which is then retried. If that fails
+    too, the `ModelError` is returned in `Solved.failure`.
+    """
     start, done, tries, failure = time.perf_counter(), [], 0, None
     expand, growing = points_for(model, level)
     step = _LEAST_POINTS * max(_NUMBERS_AT_ONCE // (_LEAST_POINTS * growing), 1) if growing else 0

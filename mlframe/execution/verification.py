@@ -30,7 +30,8 @@ _ZERO = 1e-12
 """An output of either sign that is so small beside the largest is zero but for rounding."""
 
 _SUSPECTS, _COMPANY = 4, 4
-"""For step 2: the most points, and the most others in their batch."""
+"""For step 2: the most differing points to solve again, and the most other points to put in a batch
+with them."""
 
 _INDICATOR_SOLVES = 32, 2048
 """For step 2: an indicator gets as many solves as are stored, within this range."""
@@ -39,8 +40,9 @@ _NOISY_POINTS, _FALSE_ALARMS = 48, 1e-4
 """For step 3: the most points, and the probability of refusing a level that has not changed."""
 
 _FAR_BEYOND_NOISE = 100
-"""A difference of so many times the largest noise needs no test, for which points may be few. It is
-squared for points that were chosen for their extreme outputs, since noise may have heavy tails."""
+"""A difference of this many times the largest noise counts as a change without a sign test, for
+which there may be too few points. The factor is squared for points that were chosen for their
+extreme outputs, since noise may have heavy tails."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ discrete inputs, and `data_files` reads measurements. `copula` adds the config's
 `growing` has the inputs of which finer levels use more. `stored` writes the inputs as arrays, for a
 saved result.
 
-May import `mlframe.config` and the loose modules.
+May import `mlframe.config` and the modules at the top of `mlframe`.
 """
 
 from mlframe.inputs.joint import NORMAL, UNIFORM, Group, Inputs, Reference

@@ -22,10 +22,12 @@ _FINE_SPREAD = 2.0**19
 that may be wrong by 0.1 % or more."""
 
 _MAX_STEPS = 4096
-"""`Reference.steps` has each value of a distribution that spans fewer, and else about so many."""
+"""`Reference.steps` lists every value of a distribution that spans fewer values than this. A wider
+distribution is merged into about this many steps."""
 
 _MERGED_TAIL = 1e-6
-"""It asks for no quantile further out, since scipy may add up a heavy tail to find one."""
+"""`Reference.steps` asks for no quantile beyond this tail probability, since scipy may sum a heavy
+tail term by term to find one."""
 
 _LEAST_STEP = 1e-13
 """A value with less probability joins its neighbour, since rounding would blur its step."""
@@ -40,7 +42,7 @@ class Finite(Group):
     labels: tuple[str, ...] = ()
     """For a choice among texts, the text that each of the values 0, 1, … stands for."""
     digest: str = ""
-    """Of all values and their probabilities."""
+    """A SHA-256 hash of all values and their probabilities."""
 
     def typed(self, values: Array) -> list[Value]:
         """One point's `values` as labels, as ints or as floats."""
@@ -151,7 +153,7 @@ def reference_of(from_reference: Map, cdf: Map, whole_gaps: bool = True) -> Refe
 
 
 def is_fine(interquartile_range: float) -> bool:
-    """Whether integers of this spread are too many for Sobol points to give each its due."""
+    """Whether integers of this range are too many for Sobol points to sample each one evenly."""
     return interquartile_range >= _FINE_SPREAD
 
 

@@ -28,7 +28,8 @@ _Column = StrictStr | Annotated[int, Field(strict=True, ge=1)]
 
 
 _WIDEST_RANGE = 2**48
-"""Of an `integer` input. A probability has 53 bits, to be shared evenly among the values."""
+"""The widest range of an `integer` input. A probability has 53 bits, which must be shared evenly
+among the values."""
 
 
 def uniform(low: float, high: float) -> Group:

@@ -15,7 +15,8 @@ from mlframe.inputs.distributions import SEED
 from mlframe.inputs.joint import GROWING
 
 LEADING = 64
-"""So many go to the grid and to the Sobol sequences. Stored points depend on this number."""
+"""The number of growing inputs that the sampler sees directly. Points in checkpoints depend on it.
+"""
 
 FURTHER = "(the rest of a whole field or of other growing inputs)"
 """The name of the input that seeds the rest."""

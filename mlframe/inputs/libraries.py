@@ -25,7 +25,8 @@ _LEAST_TAIL = 1e-14
 _NOT_FINITE = "the distribution has no finite quantiles; check its parameters"
 
 _WIDEST_SUPPORT = 6.0
-"""In interquartile ranges. On a wider support, most nodes would lie where there is little mass."""
+"""The widest support, in interquartile ranges, of an input that gets a bounded reference variable.
+On a wider one, most quadrature nodes would lie where there is little mass."""
 
 
 def adopt(distribution: Any) -> list[Group]:

@@ -23,7 +23,7 @@ What it estimates and decides, by functions of plain values that `assessment` re
 - `noisy_levels`: whether coarse levels are mostly noise, and how to get past them.
 - `termination`: when a run cannot meet its tolerance, and why.
 
-`tuning` has every constant of those estimates and decisions.
+`tuning` has the main constants of those estimates and decisions.
 
 Built on these: `forecast` and `planning` predict a run's work. `surrogate` collects the terms'
 interpolants, and `sample` the outputs that each has in its `kept_sample`. `sources` has both.

@@ -39,7 +39,11 @@ class Outcome:
 
 
 def outcome(run: Run, settings: Settings) -> Outcome:
-    """The statistic as the run now has it. `assess` speaks of the mean of its values instead."""
+    """The present estimate of the statistic, with its errors and its tolerance.
+
+    `assess` gives those of the mean of the statistic's values. They are scaled here by the factor
+    that the statistic's `finish` returns.
+    """
     budget = assess(run, settings)
     value, gain = run.integrand.statistic.finish(run.sum.mean)
     bias = budget.bias.bound
@@ -76,11 +80,11 @@ def summarise_terms(run: Run, curves: Sequence[ErrorCurve]) -> list[TermSummary]
 
 
 def evidence(run: Run, settings: Settings) -> Evidence:
-    """What `choose_extrapolation` and `noise_calls_for_level` go by."""
+    """The measurements on which `choose_extrapolation` and `noisy_levels` base their choices."""
     rounding_floor = _rounding_floor(run)
 
     def bias_after(level: int, ratios: Ratios) -> float:
-        if stated := _stated(run, level):  # it speaks of the plain values alone
+        if stated := _stated(run, level):  # the model's bound is for unextrapolated values
             return math.inf if ratios else stated.bound
         return _tail(run, level, ratios, rounding_floor, pointwise=True).bound
 
@@ -99,7 +103,10 @@ def evidence(run: Run, settings: Settings) -> Evidence:
 
 
 def least_plain_ratio(run: Run, level: int) -> float:
-    """The least ratio of corrections that is believed beyond `level`, without extrapolation."""
+    """The least ratio of successive corrections to assume beyond `level`, without extrapolation.
+
+    It is (h_l / h_(l−1))^α, where α is the declared rate or else `Tuning.fastest_order`.
+    """
     order = run.hierarchy.capabilities.convergence_rate or TUNING.fastest_order
     step = run.hierarchy.mesh_size(level) / run.hierarchy.mesh_size(level - 1)
     return float((step if step < 1 else 0.5) ** order)
@@ -160,7 +167,11 @@ def _stated(run: Run, level: int) -> bias.Bias | None:
 
 
 def _corrections_needed(run: Run, last: bool) -> int:
-    """Twice as many while no output has varied: coarse meshes may all lie below a threshold."""
+    """The number of corrections that a bias estimate needs. It is one fewer on the `last` level.
+
+    Otherwise it is doubled while no value has varied, since the outputs of the coarse meshes may
+    all lie below a threshold.
+    """
     if last:
         return bias.CORRECTIONS_NEEDED - 1
     first, *above = run.sum.terms

@@ -8,7 +8,8 @@ from itertools import pairwise
 from mlframe.multilevel.tuning import TUNING
 
 CORRECTIONS_NEEDED = 3
-"""Two give a ratio, and the third shows whether that has settled."""
+"""The corrections that a bias estimate needs. Two give a ratio, and the third shows whether that
+has settled."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Correction:
     error: float
     rms: float
     changes_sign: bool = False
-    """Whether the mean points against the one before."""
+    """Whether the mean has the opposite sign to that of the correction before."""
 
     def __add__(self, other: "Correction") -> "Correction":
         return Correction(self.mean + other.mean, self.error + other.error, self.rms + other.rms)
@@ -43,9 +44,10 @@ class Bias:
     floor: float
     """The least that the bound can become, once the corrections have no sampling error."""
     ratio: float = 0.5
-    """What another mesh is expected to leave of it."""
+    """The factor by which one more level is expected to multiply the bias."""
     is_stated: bool = False
-    """Whether it is the model's own bound, which takes far longer than a level's pilot."""
+    """Whether it is the model's own bound, which takes far longer to compute than a level's pilot.
+    """
 
     @property
     def known(self) -> float:
@@ -71,8 +73,8 @@ def geometric_tail(
     The m are the last two means plus their sampling errors, so that one mean which is small by
     accident does not count (Giles, "Multilevel Monte Carlo methods", Acta Numerica 24, 2015,
     section 3.1). q is the slower of the observed ratios. r is q plus the change between them, and
-    no less than `least_ratio`. A single ratio is believed to half its order. Values up to
-    `rounding_floor` are rounding.
+    no less than `least_ratio`. If there is only one ratio, r is √q, which halves the observed
+    order. Values up to `rounding_floor` count as rounding error.
 
     Corrections may fall only on the whole, as those of a value between nodes do. If the last three
     give no r below 1, the same is tried on the last three sums of two, with r still for one level.
@@ -108,10 +110,11 @@ def _tail(recent: Sequence[Correction], least_ratio: float, levels: int) -> Bias
 
 @dataclass(frozen=True)
 class _Ratio:
-    """Of one mean correction to the one before, as far as sampling has resolved it."""
+    """The ratio of one mean correction to the one before, with the range that sampling leaves."""
 
     likely: float
-    """Its size. Within what the means allow, that is the ratio of the root mean squares."""
+    """Its absolute value: the ratio of the root mean squares, capped by `Tuning.slowest_order`, and
+    then clipped to the range that the means allow."""
     lower: float
     """The least that it can be, with its sign."""
     upper: float

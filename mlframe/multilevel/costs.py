@@ -37,7 +37,11 @@ class Costs:
     def problem(
         self, total: TelescopingSum, curves: Sequence[ErrorCurve], budget: float
     ) -> AllocationProblem:
-        """The problem of bringing the sampling error of `total` down to `budget`."""
+        """The problem of bringing the sampling error of `total` down to `budget`.
+
+        Allocators combine the terms' errors as if they were uncorrelated. So the budget is divided
+        by the ratio of the sum's actual error to that combination.
+        """
         demands = [
             Demand(curve, self.of_sample(t.key), t.quadrature.sizes, t.admissible(t.size))
             for t, curve in zip(total.terms, curves, strict=True)

@@ -59,7 +59,11 @@ class ErrorBudget:
 
     @property
     def needs_sharper_corrections(self) -> bool:
-        """Whether all that is in the way is the last corrections' own sampling error."""
+        """Whether the next step is to lower the sampling error of the last corrections.
+
+        That error is part of the bias bound, so more samples there can lower the bound without a
+        finer mesh.
+        """
         within_reach = (
             self.bias.floor
             < TUNING.max_splitting * self._aim
@@ -76,7 +80,12 @@ class ErrorBudget:
 
     @property
     def for_next_round(self) -> float:
-        """What the next round of sampling aims for. The last two rounds share what is left."""
+        """The sampling error that the next round aims for, without the rounding floor.
+
+        Let g be the factor by which the error must still fall, and G be `Tuning.max_gain`. If g ≤
+        √G, the round aims for all of g. Otherwise it aims for min(√(g √G), G), which leaves the
+        last step to a curve fitted near the target.
+        """
         gain = self.sampling / self.for_sampling
         if gain > math.sqrt(TUNING.max_gain):
             gain = min(math.sqrt(gain * math.sqrt(TUNING.max_gain)), TUNING.max_gain)
@@ -94,7 +103,12 @@ class ErrorBudget:
 
     @property
     def _aim(self) -> float:
-        """While a relative tolerance has nothing to go by, the aim is to shrink the error."""
+        """The total error to aim for, which is normally the tolerance.
+
+        While the mean may be zero, a relative tolerance gives no target, and the aim is to divide
+        the error by `Tuning.max_gain`. An aim that rounding rules out is raised to four times the
+        rounding floor.
+        """
         error = self.sampling + self.bias.known
         aim = max(self.tolerance, error / TUNING.max_gain) if self.may_be_zero else self.tolerance
         return max(aim, 4 * self.rounding_floor) if aim <= self.rounding_floor else aim

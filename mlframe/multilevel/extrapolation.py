@@ -25,7 +25,7 @@ from mlframe.multilevel.weights import (
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the choice goes by. All of it is measured at the common pilot points."""
+    """The data for choosing the weights. Sizes of values are measured at the pilot points."""
 
     current: Extrapolation
     rms: Callable[[int, Weights], float]
@@ -104,7 +104,11 @@ def highest_base(finest: int, settings: Settings) -> int:
 def predicted_work(sizes: dict[TermKey, float], costs: Costs, rate: float, random: bool) -> float:
     """Up to a factor, the least work for terms whose errors are their `sizes` times M^−`rate`.
 
-    This is the paper's closed form. The squares of `random` errors add, and other errors do.
+    This is the paper's closed form. With the sizes s_l, the costs c_l of a sample and the rate μ,
+
+        work ∝ (Σ_l (s_l^p c_l^(pμ))^(1 / (pμ + 1)))^((pμ + 1) / (pμ)).
+
+    p is 2 for `random` errors, whose squares add, and 1 for errors that add.
     """
     power = 2.0 if random else 1.0
     rate *= power
@@ -113,7 +117,10 @@ def predicted_work(sizes: dict[TermKey, float], costs: Costs, rate: float, rando
 
 
 def _least_work_ahead(budget: ErrorBudget, terms: Sequence[TermSummary]) -> float:
-    """Until the first term has shown a rate, it is granted the fastest."""
+    """A low estimate of the work at which the sampling error will reach its target.
+
+    Until the first term has had two sizes, the fastest of `DECAY_RATES` is assumed.
+    """
     rate = decay_rate(terms) if len(terms[0].history.sizes) > 1 else DECAY_RATES[1]
     growth = min(budget.sampling / (budget.for_sampling or 1e-300), 1e100) ** (1 / rate)
     return float(growth * sum(term.cost * term.size for term in terms))

@@ -15,7 +15,8 @@ _ANY_SIZE = 2**62
 _MOST_NEW_LEVELS = 60
 
 _USUAL_SPLITTING = 0.2
-"""Of the tolerance, about what a run that is free to choose leaves to the spatial error."""
+"""The fraction of the tolerance that a run typically leaves to the bias, if it is free to choose.
+"""
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Forecast:
     """By level, from 0."""
     work: float
     seconds: float
-    """Of solving alone."""
+    """The time spent in solves, without the driver's overhead."""
 
 
 def forecast(
@@ -45,7 +46,7 @@ def forecast(
     if math.isinf(budget.sampling + budget.bias.bound) or not budget.tolerance:
         return None
     multilevel = settings.multilevel
-    # What a field loses to interpolation, no extrapolation gives back.
+    # Extrapolation does not remove a field's interpolation error.
     extrapolates = settings.extrapolates and multilevel and not run.hierarchy.field
     terms = summarise_terms(run, error_model.fit(run.sum.histories()))
     refines = budget.needs_finer_mesh or pays_to_refine(budget, terms, run.costs.of_solve)
@@ -98,7 +99,11 @@ def _levels_and_sampling_error(
 def _problem(
     run: Run, error_model: ErrorModel, extra: int, allowed: float, multilevel: bool
 ) -> AllocationProblem:
-    """Levels to come follow the last one, at the last ratios of cost and standard deviation."""
+    """The allocation problem with `extra` further levels and the `allowed` sampling error.
+
+    The costs and errors of those levels are extrapolated from the last ratios of cost and of
+    standard deviation.
+    """
     histories, steps = run.sum.histories(), range(1, extra + 1)
     first, corrections = 1.0, run.sum.corrections
     growth = _last_ratio([run.ledger.cost(term.level) for term in corrections])

@@ -106,7 +106,10 @@ class Integrand:
         return self.hierarchy.combine(meshes[0], weights, rows)[0, : len(self._shifts[level])]
 
     def outputs(self, requests: Sequence[Request]) -> list[Array]:
-        """Unchanged. If `repeatable` is wanted and the limits leave room, set that as well."""
+        """The model's own outputs for each request, before the statistic is applied.
+
+        If `checks_repeatability` is set and the limits leave room, this also sets `repeatable`.
+        """
         evaluator = self._evaluator
         if self.checks_repeatability and self.repeatable is None:
             level, twins = requests[0][0], repeatability.twin_points(self.inputs)

@@ -18,10 +18,10 @@ from mlframe.protocols import Estimate, Quadrature, ReplicatedQuadrature
 from mlframe.result.sample import PowerSums, TermSample
 
 _MOST_POINTS, _MOST_NUMBERS = 2**18, 2**20
-"""A term keeps so many points, and so many numbers of each mesh and of the inputs."""
+"""The most points that a term keeps, and the most numbers for each mesh and for the inputs."""
 
 _CHECKS = 3
-"""So many batches show whether a mean is a plain average."""
+"""The number of batches on which `KeptSample.check` tests whether the mean is a plain average."""
 
 Rows = slice | NDArray[np.intp]
 
@@ -102,13 +102,14 @@ class KeptSample:
 
     @property
     def needs_check(self) -> bool:
-        """Whether `check` should get this batch. It gets the first few of undeclared points."""
+        """Whether `check` should get this batch: one of the first few, without `random_rows`."""
         return self._replicated is None and self._seen > 0 and self._checks > 0
 
     def check(self, total: Array, estimate: Estimate, size: float) -> None:
-        """Undeclared points count as random if the `estimate` is the plain average of the values.
+        """Test whether the `estimate` is the plain average of the values so far.
 
-        `total` is the sum of the last batch's, whose root mean square is about this `size`.
+        If it is, the points of a quadrature without `random_rows` count as random. `total` is the
+        sum of the last batch's values, and `size` is roughly their root mean square.
         """
         self._total, self._checks = self._total + total, self._checks - 1
         difference = np.abs(self._total / self._seen - estimate.mean).max()
@@ -127,7 +128,10 @@ class KeptSample:
         return TermSample(level, fine, coarse, self._replications, points, shift, self._sums)
 
     def _capacity(self, width: int) -> int:
-        """A power of two of each replication, where Sobol points are balanced."""
+        """The most rows of this `width` to keep.
+
+        It is a power of two for each replication, since Sobol points are balanced at those sizes.
+        """
         each = self._replications or _GROUPS
         most = min(_MOST_POINTS, _MOST_NUMBERS // width) // each
         return each << max(most, 1).bit_length() - 1

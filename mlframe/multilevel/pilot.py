@@ -42,7 +42,7 @@ class Pilot:
                 settings.detect_probability, settings.confidence
             )
         self._terms: dict[TermKey, Term] = {}
-        """All that were ever started, since one that was dropped may come back."""
+        """Every term that was ever started, since one that was dropped may come back."""
         self._has_asked = False
         self._first_sizes = self._start_first_terms()
 

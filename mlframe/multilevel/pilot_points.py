@@ -11,7 +11,10 @@ from mlframe.multilevel.weights import Weights, meshes_of
 
 
 class PilotPoints:
-    """The `first` term's first points and outliers. Where levels share points, they cost little."""
+    """The first few points of the `first` term, and its outliers, with their values by level.
+
+    They cost little where the levels share their points.
+    """
 
     def __init__(self, first: Term, integrand: Integrand) -> None:
         outliers = first.estimate.outliers

@@ -27,7 +27,11 @@ class _Enough(Exception):
 
 
 def plan(run: Run, error_model: ErrorModel, allocator: Allocator, settings: Settings) -> Forecast:
-    """The run goes on until both its errors are known. The first term then shows its rate."""
+    """Run the driver until the bias and the sampling error are both known, and then forecast.
+
+    Before the forecast, the first term grows until the error model can fit its rate. Raises
+    `ConfigError` if no forecast is possible.
+    """
 
     def forecast_after(work: float) -> Forecast | None:
         def watch(budget: ErrorBudget) -> None:

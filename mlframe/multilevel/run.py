@@ -20,7 +20,7 @@ from mlframe.protocols import Sampler, SpatialModel
 from mlframe.protocols.capabilities import builds_surrogate
 
 _MIN_OUTPUT_SCALE = 0.01
-"""Under an absolute tolerance, a tiny named output counts as this fraction of the largest."""
+"""Under an absolute tolerance, a named output's scale is at least this fraction of the largest."""
 
 
 class Run:

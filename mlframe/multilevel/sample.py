@@ -22,7 +22,7 @@ from mlframe.result.sample import MultilevelSample, TermSample
 def sample_of(
     run: Run, settings: Settings, pointwise: float, bias_of_mean: float | None
 ) -> Callable[[], MultilevelSample] | None:
-    """What makes the sample as it is now, or None if there is neither a sample nor a surrogate.
+    """A function that builds the present sample, or None if there is no sample and no surrogate.
 
     `pointwise` is the run's `pointwise_bias`, and `bias_of_mean` that of `assess`, if it is known.
     """
@@ -100,7 +100,11 @@ def _change(term: TermSample, hierarchy: Hierarchy) -> Array:
 
 
 def _unit(hierarchy: Hierarchy, level: int, width: int, samples: Sequence[TermSample]) -> Array:
-    """A field's error is taken to be no more peaked than its last correction, or a constant."""
+    """For each output, the factor that turns an error in the norm into that output's error.
+
+    For a field it is the ratio of the maximum to the norm, of the last correction or of a constant,
+    whichever is larger. The error is assumed to be no more peaked than those.
+    """
     if not hierarchy.field:
         return np.ones(width)
     rows = np.ones((1, width))

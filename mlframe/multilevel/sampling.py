@@ -14,7 +14,7 @@ from mlframe.protocols import ErrorCurve
 from mlframe.reasons import Reason
 
 _MAX_IDLE_CALLS = 200
-"""So often `ask` may return points that bring a term no nearer to the size asked for."""
+"""After this many calls of `ask` that bring no term nearer to its size, the sampler is at fault."""
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ class Mean:
     parts = 1
     """How many values it makes of each output."""
     keeps_outputs = True
-    """Whether `to_outputs` gets back what the result describes."""
+    """Whether `to_outputs` recovers the `described` outputs from the values. An indicator loses
+    them."""
 
     def described(self, outputs: Array) -> Array:
         """What a result's surrogate, variance and quantiles describe, from the `outputs`."""
@@ -51,7 +52,7 @@ class Mean:
         return float(self.to_outputs(np.ones((1, self.parts))).max())
 
     def rounding(self, shift: Array) -> float:
-        """The size whose rounding errors the values carry, beyond their own."""
+        """A magnitude to add to the values' own when their rounding error is estimated."""
         return 0.0
 
 

@@ -66,12 +66,15 @@ class TelescopingSum:
 
     @property
     def is_extrapolated(self) -> bool:
-        """Whether any term is."""
+        """Whether any level uses Richardson extrapolation."""
         return any(self.extrapolation.by_level)
 
     @property
     def resolved_corrections(self) -> list[float]:
-        """The root mean squares of those that are on levels fine enough to have to shrink."""
+        """The root mean squares of the corrections on levels where `unresolved` is finite.
+
+        Corrections on coarser levels need not shrink.
+        """
         unresolved = self.hierarchy.unresolved
         return [term.rms for term in self.corrections if math.isfinite(unresolved(term.level))]
 

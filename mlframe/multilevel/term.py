@@ -75,7 +75,8 @@ class Term:
         """The root mean square and the standard deviation of the early values, in the norm."""
         self.first_count = 0
         self.some_points = self.some_values = np.empty((0, 0))
-        """The first few of the first batch and its last, where a grid has its outer nodes."""
+        """The first few points of the first batch and its last two, where a grid has its outer
+        nodes. The values there are kept only for a term on a single mesh."""
         self._hierarchy, self._measured = hierarchy, 0
         self._observed: dict[int, float] = {}
         self._asked: Array | None = None
@@ -171,7 +172,11 @@ class Term:
             self._observed[estimate.size] = error
 
     def _measure(self, values: Array) -> None:
-        """A grid's later points lie further out, so only random ones add to a first impression."""
+        """Pool `values` into `rms` and `std`.
+
+        `tell` passes on many random values, but only a grid's pilot, since a grid's later nodes lie
+        further out and would distort both.
+        """
         before, self._measured = self._measured, self._measured + len(values)
         fractions = np.sqrt([before / self._measured, len(values) / self._measured])
         both = fractions[:, None] * [

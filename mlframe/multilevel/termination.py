@@ -72,7 +72,7 @@ def stalled(corrections: Sequence[float], rounding_floor: float, level: int) -> 
 def _out_of_reach(budget: ErrorBudget, terms: Sequence[TermSummary], most: int) -> Stop | None:
     """Whether a term would miss the tolerance at its largest size, or with the `most` solves.
 
-    Its rate may yet pick up, so it is granted twice the one that it has shown, and at least 1.
+    Convergence may still speed up, so the test assumes twice the fitted rate, and at least 1.
     """
     for term in terms:
         largest = min(term.largest_size, most)

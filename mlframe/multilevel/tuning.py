@@ -1,4 +1,4 @@
-"""Every tuning constant of the bias estimate and of the driver's choices, with its reason.
+"""The main tuning constants of the bias estimate and of the driver's choices, with reasons.
 
 The samplers have theirs in `mlframe_samplers.tuning`. `tests/test_tuning.py` has a test for each
 that fails without it.
@@ -44,18 +44,20 @@ class Tuning:
     """Other weights are taken if they leave at most this fraction of the bias, or of the work."""
 
     early: float = 4.0
-    """While the sampling error is so many tolerances, most of the work is still ahead, and terms
-    may be replaced."""
+    """While the sampling error exceeds this multiple of the tolerance, most of the work is still
+    ahead, and terms may be replaced."""
 
     look_ahead: float = 1 / 16
     """While all levels are noise, a finer one is tried if its pilot costs this part of the work
     done. If nothing comes of it, all those pilots together have added about an eighth."""
 
     noisy_spread: float = 16.0
-    """A correction that varies so much more than the next is noise. Order 4 would explain it."""
+    """A correction counts as noise if its standard deviation is over this many times the next
+    one's. Convergence alone would need an order above 4 to explain that."""
 
     max_gain: float = 4.0
-    """Fitted curves hold only near their data, so a round aims to divide the error by no more."""
+    """A round aims to divide the error by at most this factor, since fitted curves hold only near
+    their data."""
 
     min_growth: float = 1.25
     """A term grows by at least this factor, so that rounds are few and workers busy."""

@@ -7,7 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 Weights: TypeAlias = tuple[float, ...]
-"""Of the solves on successive levels, the finest last. A plain correction has (−1, 1)."""
+"""The weights of the solves on successive levels, the finest last. A plain correction has (−1, 1).
+"""
 
 TermKey: TypeAlias = tuple[int, Weights]
 """A term's finest level and its weights, which together identify it."""
@@ -29,7 +30,8 @@ def extrapolated(ratios: Ratios, weights: Weights = (1.0,)) -> Weights:
     """The `weights` after one step of Richardson's extrapolation for each of the `ratios`.
 
     A step replaces Q_l by Q_l + r / (1 − r) · (Q_l − Q_(l−1)), and several give Romberg's table.
-    Every ratio r leaves the limit alone. That of successive corrections gets there soonest.
+    The limit is the same for any r. Convergence is fastest if r is the ratio of successive
+    corrections.
 
     >>> extrapolated((0.5,)), extrapolated((0.5,), CORRECTION)
     ((-1.0, 2.0), (1.0, -3.0, 2.0))
@@ -50,10 +52,11 @@ class Extrapolation:
     base: int = 0
     """The level of the first term. Coarser ones are dropped."""
     by_level: tuple[Ratios, ...] = ((),)
-    """What is removed on each level from 0. Further levels are like the last."""
+    """For each level from 0, the ratios of its Richardson steps. Further levels use the last entry.
+    """
 
     def ratios(self, level: int) -> Ratios:
-        """What is removed on `level`."""
+        """The ratios of the Richardson steps on `level`."""
         return self.by_level[min(level, len(self.by_level) - 1)]
 
     def value(self, level: int) -> Weights:

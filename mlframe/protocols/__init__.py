@@ -3,6 +3,9 @@
 Each module has the required members first, and then the optional capabilities as protocols of
 their own. A plugin need not inherit from any of them: having the members is enough.
 
+The four are `model`, `sampler`, `error_model` and `allocator`. `capabilities` reads a model's
+optional members, and `storable` says how a plugin's object gets into a saved result.
+
 May import `mlframe.inputs` and the layers below it.
 """
 

@@ -62,7 +62,7 @@ _LEAST_SIMILARITY = 0.8
 """difflib's ratio from which a name counts as misspelt: one letter in five may differ."""
 
 _ORDINARY_NAMES = ("nodes",)
-"""Words of the field that are one letter from a capability, and are meant as they are."""
+"""Common attribute names that are one letter from a capability's, and are not reported as typos."""
 
 
 def members(protocol: type) -> list[str]:
@@ -144,7 +144,7 @@ def points_for(model: object, level: int) -> tuple[Callable[[Array], Array], int
 
 
 def output_names_of(model: object) -> Sequence[str]:
-    """Those that `model` has by now. It is called for every batch, and reads no other member."""
+    """The output names that `model` has so far. Unlike `Capabilities.of`, it is cheap to call."""
     return getattr(model, "output_names", None) or ()
 
 

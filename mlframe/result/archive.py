@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 _END_SIGNATURE, _END_BYTES, _COUNT_OFFSET = b"PK\x05\x06", 22, 10
-"""Of the record that ends a zip file's directory, and counts its members in two bytes."""
+"""The record that ends a zip file's directory: its signature, its length, and the offset of its
+two-byte count of members."""
 
 _LARGEST_TWO_BYTES = 0xFFFF
 

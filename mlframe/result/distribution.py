@@ -45,7 +45,7 @@ class Regression:
 
     centre: Array
     change: Array
-    """At the `centre`."""
+    """The line's value at `centre`, which is the mean change."""
     slope: Array
     residual: Array
     """A bound on the root mean square of what the line leaves."""
@@ -136,7 +136,10 @@ class Distribution:
 
     @cached_property
     def typical_error(self) -> tuple[int, float]:
-        """To choose among estimates: how many errors at the deciles are unknown, and the rest."""
+        """The number of infinite quantile errors at `_DECILES`, and the sum of the finite ones.
+
+        Of two estimates of a distribution, the one with the smaller pair is used.
+        """
         errors = self.quantile_error(_DECILES[:, None])
         return int(np.isinf(errors).sum()), float(errors[np.isfinite(errors)].sum())
 
@@ -230,7 +233,12 @@ def mesh_error(
     bias_from: Callable[[Sequence[Step], Sequence[Array]], Array],
     risk: float,
 ) -> QuantileError:
-    """A quantile's error from a `bias` of this root mean square, or from its own corrections."""
+    """The function that bounds a quantile's discretisation error.
+
+    It gives the smaller of two bounds. One is bias / √p, for a `bias` that is a root mean square
+    and the tail probability p. The other is what `bias_from` makes of the quantile's shifts in the
+    last `corrections`.
+    """
     lines = [Regression.of(step, risk) for step in corrections]
 
     def error(x: Array, tail: Array) -> Array:

@@ -22,7 +22,8 @@ T = TypeVar("T")
 _MOST_DRAWS, _MOST_VALUES = 2**16, 2**25
 
 _FEW_OUTPUTS = 32
-"""Up to so many, each output gets the estimate of its distribution that suits it best."""
+"""With up to this many outputs, the best estimate of the distribution is chosen for each output
+separately, and cached. More outputs are treated in batches."""
 
 
 @dataclass(frozen=True)

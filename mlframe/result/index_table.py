@@ -20,9 +20,9 @@ class IndexSources:
     """The estimates of `mlframe.result.indices` that a run's own solves give.
 
     Args:
-        sets: Whose indices are wanted.
-        sample: The run's.
-        surrogate: The run's, with its analysis of variance; None if it has none.
+        sets: The sets of inputs whose indices are wanted.
+        sample: The run's outputs at its random points.
+        surrogate: The run's surrogate and its analysis of variance, or None if it has none.
         field_norm: Gives the norm of each row of a field. It is None for other outputs.
     """
 
@@ -40,7 +40,7 @@ class IndexSources:
 
     @cached_property
     def exact(self) -> Array:
-        """The surrogate's own numerators."""
+        """The numerators of the surrogate's own indices, as `mlframe.result.indices` has them."""
         assert self._anova is not None
         return self._anova.numerators(self.sets.columns)
 
@@ -55,7 +55,7 @@ class IndexSources:
 
     @cached_property
     def in_tails(self) -> Array:
-        """The root of what the `cross_terms` may lack, in heavy tails beyond their points."""
+        """The square root of the summed `heavy_tail_term`, which the `cross_terms` may miss."""
         if not (self.surrogate and self._anova and self.cross_terms):
             return np.zeros(1)
         risk = risk_for(self._sample.confidence)

@@ -39,7 +39,7 @@ class Sampled:
     range term of the variance."""
 
     def error(self, known: Array, risk: float) -> Array:
-        """That of the mean of each numerator less the `known` index times the variance."""
+        """The error of the mean of N − `known` × V, for each numerator N and the variance V."""
         variance = self.values[:, :1]
         error = mean_with_error(
             self.values[:, 1:] - known * variance, self.replications, risk

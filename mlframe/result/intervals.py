@@ -21,7 +21,10 @@ class Bounded(NamedTuple):
 
 
 def risk_for(confidence: float, comparisons: int = 0) -> float:
-    """The probability with which one interval may fail, of so many `comparisons` or the usual."""
+    """The probability with which one interval may fail: (1 − confidence) / n (Bonferroni).
+
+    n is the larger of `comparisons` and `Tuning.comparisons`.
+    """
     return (1 - confidence) / max(TUNING.comparisons, comparisons)
 
 
@@ -42,7 +45,11 @@ def student_interval(values: Array, replications: int, risk: float) -> Bounded:
 
 
 def range_term(largest: Array | float, points: int) -> Array:
-    """What a region that so many `points` all missed may add, if its values are this `largest`."""
+    """An allowance for a region that all N `points` missed: 3 × `largest` / N.
+
+    By the rule of three, such a region may have the probability 3 / N. Its values are assumed to be
+    no larger than `largest`. The 3 is `Tuning.unseen_points`.
+    """
     return np.asarray(TUNING.unseen_points * largest / points)
 
 

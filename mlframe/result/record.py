@@ -67,7 +67,8 @@ class Rates:
     alpha: float | None
     """Mean corrections shrink like h^α."""
     beta: float | None
-    """Their standard deviations shrink like h^β."""
+    """The standard deviations of the corrections shrink like h^β, and so their variances like
+    h^(2β)."""
     gamma: float | None
     """The cost of a solve grows like h^−γ."""
     mu2: float | None

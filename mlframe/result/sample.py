@@ -24,10 +24,12 @@ from mlframe.arrays import Array
 from mlframe.result.surrogate import Surrogate
 
 _NEEDS_CENTRE = 1e3
-"""A mean of fewer standard deviations costs the sums no digit that matters, and is left in."""
+"""`PowerSums` subtracts the mean only if it exceeds this many standard deviations. A smaller one
+causes no cancellation that matters."""
 
 _MAX_NUMBERS = 2**23
-"""A step keeps to so many values on the finest mesh, or to one point of each replication."""
+"""A `Step` holds at most this many numbers on the finest mesh, but at least one point of each
+replication."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ class MultilevelSample:
     rounding: float
     """The same for the error that rounding and the solver's iterations leave."""
     unit: Array
-    """For each output, the size of its error where the norm of all outputs' errors is 1."""
+    """For each output, the factor that turns an error in the run's norm into that output's error.
+    """
     tail_factor: float
     """`bias` over the root mean square of the last correction. It is infinite if the bias was not
     found from that correction, as under extrapolation."""
@@ -149,10 +152,11 @@ class MultilevelSample:
         return list(self.steps(first=len(self.terms) - 2))
 
     def bias_from(self, corrections: Sequence[Step], sizes: Sequence[Array]) -> Array:
-        """The bias of a statistic which the `last_corrections` change by these `sizes` at most.
+        """The bias of a statistic which the `last_corrections` change by at most these `sizes`.
 
-        It stands to them as `bias` does to the last correction. As for the mean, the correction
-        before the last counts too, in case the last is small by accident.
+        It is `tail_factor` × max(s_L, q s_(L−1)), for the `sizes` s and the ratio q ≤ 1 of the two
+        corrections' root mean squares. As for the mean, the earlier one counts in case the last is
+        small by accident.
         """
         before, last = (np.sqrt(np.mean(step.change**2, axis=0)) for step in corrections)
         ratio = np.divide(last, before, out=np.ones_like(last), where=last < before)

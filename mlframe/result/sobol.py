@@ -50,7 +50,7 @@ class IndexTable:
     value: Array
     error: Array
     anova: Anova | None = None
-    """The surrogate's, which gives the indices of any other set."""
+    """The surrogate's analysis of variance, which gives the indices of any other set."""
     distance: Array | None = None
     """Bounds the standard deviation of the surrogate's error, for each column."""
 

@@ -1,4 +1,4 @@
-"""Every tuning constant of the errors of variances, quantiles and Sobol indices, with its reason.
+"""The tuning constants of the errors of variances, quantiles and Sobol indices, with reasons.
 
 `tests/test_tuning_of_statistics.py` has a test for each that fails without it.
 """

@@ -1,6 +1,6 @@
 """The variance of each output, with its error, from a run's samples and its surrogate.
 
-The variance is the mean of g(X) = (X − μ)², less the square of what the centre μ is off by. So it
+The variance is the mean of g(X) = (X − μ)², less the squared error of the centre μ. So it
 is estimated as `mlframe.result.sample` says, with the surrogate as a control variate or without.
 """
 

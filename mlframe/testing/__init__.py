@@ -1,7 +1,8 @@
 """The conformance kit: the laws that every plugin must keep, checked by hypothesis.
 
 A law is a property that the driver relies on, such as "more samples never predict a larger error".
-Those of each protocol are in `samplers`, `models`, `error_models` and `allocators`.
+Those of each protocol are in `samplers`, `models`, `error_models` and `allocators`. `catalogue`
+finds them, `law` searches for counterexamples, and `subject` creates the plugin under test.
 
 In a test file, ``test_laws = law_tests("sampler", "my-sampler")`` gives one test for each law. The
 `strategies` that the laws draw from serve a plugin's own property tests as well.

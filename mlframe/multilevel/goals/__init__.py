@@ -1,4 +1,4 @@
-"""Tolerances on what is no plain mean: Sobol indices, quantiles and small probabilities.
+"""Tolerances on quantities other than a mean: Sobol indices, quantiles and small probabilities.
 
 Each goal builds on a run's levels and surrogate, and solves at points of its own as well. Start
 with `loop`, which adds levels and asks the goal for its next step.
@@ -6,10 +6,11 @@ with `loop`, which adds levels and asks the goal for its next step.
 - `sobol` puts the tolerance on every index. `pick_freeze` has its samples.
 - `tail` puts it on a probability or a quantile. `search` finds where the output is past the
   threshold, by the Markov chains of `chains`. `proposal` fits a density to those points, and
-  `tail_estimate` counts its weighted samples.
+  `tail_estimate` counts its weighted samples. `tail_question` restates the statistic as an upper
+  tail, `tail_plan` runs the search, and `tail_sample` draws and solves the points.
 - `fixed_exceedance` samples the surrogate of fixed `samples`, which allow no further solve.
 - `design` has the random points of both goals, and keeps their solves.
-- `tuning` has the constants.
+- `tuning` has the main constants.
 
 May import the modules of `mlframe.multilevel`, and the layers below.
 """

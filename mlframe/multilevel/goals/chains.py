@@ -19,7 +19,7 @@ Function = Callable[[Array], Array]
 """Maps points (M, N) of standard normal variables to M values."""
 
 _ACCEPTED = 0.35
-"""The rate of acceptance that the step size aims at. The paper finds 0.3 to 0.5 best."""
+"""The acceptance rate that the step size aims at. Papaioannou et al. find 0.3 to 0.5 best."""
 
 _SURVIVING, _STEPS_A_STAGE = 0.2, 3
 """The fraction of the points that a stage of subset simulation keeps, and its steps."""

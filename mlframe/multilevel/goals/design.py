@@ -64,9 +64,9 @@ class Design:
     """Has the first rows of a sequence solved on each mesh. All meshes share the points.
 
     Args:
-        run: Whose model solves.
+        run: The run whose model is solved.
         points: Gives the points, in the inputs' own units, of the rows from a start to a stop.
-        points_a_row: How many it gives for each.
+        points_a_row: The number of points that `points` gives for each row.
     """
 
     def __init__(self, run: Run, points: Callable[[int, int], Array], points_a_row: int) -> None:

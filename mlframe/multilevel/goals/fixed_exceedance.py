@@ -22,10 +22,11 @@ from mlframe.result.intervals import student_interval
 from mlframe.result.surrogate import Draws
 
 _DRAWS = 2**15
-"""From each replication."""
+"""The number of draws from the surrogate in each replication."""
 
 _SAFETY = 2.0
-"""δ over the grids' estimated root mean square error, which no random point has checked."""
+"""The factor in δ on the grids' estimated root mean square error, which no random point has
+checked."""
 
 _LEAST_CONFIDENCE = 0.999
 """Draws take no solve, so their interval can be a wide one."""

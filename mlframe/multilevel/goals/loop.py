@@ -43,7 +43,10 @@ class Standing:
 
     @property
     def is_met(self) -> bool:
-        """A tolerance of 0 never is: it is a relative one, on an answer that is 0 so far."""
+        """Whether the errors fit the tolerance.
+
+        A tolerance of 0 is never met. It comes from a relative one, while the answer is still 0.
+        """
         return self.tolerance > 0 and not self.bias + self.sampling > self.tolerance
 
 

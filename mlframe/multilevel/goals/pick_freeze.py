@@ -33,7 +33,7 @@ class PickFreeze:
         self._unit = UnitPoints(2 * len(run.integrand.inputs), (seed, _STREAM))
         self._design = Design(run, self._points, self._solves_a_row)
         self._rows: dict[int, int] = {}
-        """By the term's level."""
+        """The number of rows of each term, by the term's level."""
 
     @property
     def has_started(self) -> bool:
@@ -41,7 +41,7 @@ class PickFreeze:
         return bool(self._rows)
 
     def work(self, term: Term) -> float:
-        """That of the rows of `term`, or of its first ones."""
+        """The work of the rows that `term` has, or of its first rows if it has none yet."""
         rows = self._rows.get(term.level, REPLICATIONS)
         return rows * self._solves_a_row * self._run.ledger.cost(term.level)
 
@@ -90,7 +90,10 @@ class PickFreeze:
     def _values(
         self, number: int, start: int, stop: int, surrogate: Surrogate | None, residual: bool
     ) -> Array:
-        """Those of the term `number`. The two sides are as in `mlframe.result.sample`."""
+        """The numerators' samples for the term `number`: those of X_l less those of X_(l−1).
+
+        `mlframe.result.sample` defines the X_l.
+        """
         total, hierarchy = self._run.sum, self._run.hierarchy
         level = total.terms[number].level
 

@@ -18,7 +18,8 @@ from mlframe.multilevel.goals.tuning import TUNING
 _MOST_MODES, _ITERATIONS = 12, 5
 
 _TOO_WIDE = 1.3
-"""Weights have no variance if the points spread √2 times as widely as their component."""
+"""A cluster is split if its standard deviation exceeds this by more than chance explains. From √2
+on, the importance weights of a component of unit variance would have infinite variance."""
 
 _OUTWARD = 1.1
 """The point between two chains is moved outward by this factor, since a limit state may curve."""
@@ -42,7 +43,7 @@ class Proposal:
         """Its points for those of the `unit` cube, whose first coordinate picks the component.
 
         A reflection turns the second coordinate toward that component's mean. The limit state is
-        then nearly square to an axis, where Sobol points gain most over random ones.
+        then nearly normal to an axis, where Sobol points gain most over random ones.
         """
         from scipy.special import ndtri
 
@@ -57,7 +58,7 @@ class Proposal:
         return np.asarray(self.means[chosen] + np.where(chosen, 1.0, self.scale)[:, None] * normal)
 
     def weights(self, points: Array) -> Array:
-        """The standard normal density over this one."""
+        """The importance weights at `points`: the standard normal density divided by this one."""
         return np.asarray(np.exp(-np.logaddexp.reduce(self.log_ratios(points), axis=1)))
 
     def log_ratios(self, points: Array) -> Array:
@@ -130,7 +131,7 @@ def fit(modes: Array, points: Array) -> Proposal:
 
 
 def _shrunk(means: Array, counts: Array) -> Array:
-    """Take out what is only the noise of means of so many points, which would spoil the weights.
+    """Shrink the sampling noise out of `means` of `counts` points, since it spoils the weights.
 
     Coordinates above the universal threshold stay (Donoho and Johnstone, Biometrika 81, 1994), and
     the rest are shrunk together (James and Stein, Fourth Berkeley Symposium, 1961).

@@ -18,14 +18,17 @@ from mlframe.multilevel.goals.proposal import Proposal, fit, modes_of
 from mlframe.multilevel.goals.tuning import TUNING
 
 _FREE_CHAINS = 512
-"""Chains on the surrogate. Those of true solves go by the number of inputs."""
+"""The number of chains on the surrogate. The number on the model depends on the number of inputs.
+"""
 
 _CHECKS = 16
 """True solves at the surrogate's points of failure, and rays for `limit_state`."""
 
 
 _STEPS_TO_NEAR = 4
-"""After so many bisections the output is taken to be linear, so that as many more halve it too."""
+"""After this many bisections a continuous output is taken to be linear. As many again should then
+shrink the gap in the output by the factor 2^_STEPS_TO_NEAR. If the gap stays larger, the output
+jumps."""
 
 
 def to_reference(inputs: Inputs, points: Array) -> Array:
@@ -118,7 +121,10 @@ class Search:
         return None if len(rays) else np.asarray(ends[1])
 
     def _is_borne_out(self, found: Subset) -> bool:
-        """Whether true solves fail just beyond most of its points, and not short of them."""
+        """Whether true solves confirm the surrogate's points of failure, for at least half of them.
+
+        The model must fail at 1.1 times a point, and for a rare event be safe at 0.8 times it.
+        """
         some = self._rng.permutation(found.points)[:_CHECKS]
         beyond, short = np.split(self._true(np.vstack([1.1 * some, 0.8 * some])), 2)
         is_rare = found.probability < 0.1  # else the points are not near the limit state

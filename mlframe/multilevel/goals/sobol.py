@@ -2,7 +2,8 @@
 
 Each index takes the best of several estimates. The surrogate's own solves give two, as after any
 run. Pick-and-freeze samples give two more: of the output itself, and of the surrogate's residual.
-Each step goes to the part of the worst index's error whose square is largest for its work.
+Each step refines the grid or doubles the pick-and-freeze rows of one term. It takes the one that
+contributes the largest squared error per unit of work to the least accurate index.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Brings a probability of exceedance, or a quantile, to the tolerance by importance sampling.
 
-The output is turned so that the tail in question is the upper one, and the smaller. A `Plan` gives
-the density, and a `Tail` the estimate, with the surrogate or without, whichever has less error.
+The output's sign is chosen so that the smaller tail is the upper one. A `Plan` gives the density,
+and a `Tail` the estimate, with the surrogate or without, whichever has less error.
 
 The bias is the probability within the mesh error of the threshold, with that error measured at the
 limit state. Where the output jumps there, it is the geometric tail of the counted corrections.
@@ -46,7 +46,8 @@ _STREAM = 2
 _FIRST_DRAWS, _MOST_DRAWS = 2**13, 2**22
 
 _FAR_OFF, _MOST_SEARCHES = 8.0, 4
-"""The search is repeated, so often at most, if the probability is so many times what it found."""
+"""The search is repeated if the estimated probability differs from that at the search's threshold
+by more than the factor `_FAR_OFF`, until there have been `_MOST_SEARCHES`."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ class TailGoal:
         self._question: Question | None = None
         self._plan: Plan | None = None
         self._rows: dict[int, int] = {}
-        """The true solves of the step to each level."""
+        """By level, the number of points at which the model is solved for that level's part of the
+        sum."""
         self._surrogate: tuple[object, Surrogate] | None = None
         self._least_draws = _FIRST_DRAWS
         self._outcome: Outcome | None = None
@@ -132,7 +134,7 @@ class TailGoal:
         return self._plan
 
     def _present_surrogate(self) -> Surrogate | None:
-        """The same object for as long as no term changes."""
+        """The run's surrogate, if it has one. It is rebuilt only when a term has changed."""
         if not self._run.has_surrogate:
             return None
         state = [(term.key, term.size) for term in self._run.sum.terms]
@@ -141,7 +143,7 @@ class TailGoal:
         return self._surrogate[1]
 
     def _weights(self, plan: Plan) -> Extrapolation:
-        """Extrapolation across a jump would only make larger ones."""
+        """The run's extrapolation, or none if the output jumps, since it would amplify the jump."""
         return self._run.sum.extrapolation if plan.continuous else Extrapolation()
 
     def _solve(self, plan: Plan, rows: dict[int, int]) -> None:
@@ -229,7 +231,11 @@ class TailGoal:
     def _new_search(
         self, plan: Plan, counted: _Counted, settings: Settings
     ) -> Callable[[], object] | None:
-        """A new search if the estimate has left the old one behind, or a stop if none found any."""
+        """The step that repeats the search, if the importance density no longer suits the estimate.
+
+        If no search has found a failure and the tolerance is relative only, the step raises `Stop`.
+        None is returned if the present density will do.
+        """
         assert self._question is not None
         probability, error = counted.tail.above(counted.threshold), math.hypot(*counted.errors)
         parts = counted.tail.parts[counted.has_draws :]

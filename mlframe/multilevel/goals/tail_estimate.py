@@ -21,14 +21,16 @@ from mlframe.multilevel.goals.design import REPLICATIONS
 from mlframe.result.intervals import range_term, student_interval
 
 _FOR_LINES = 256
-"""`aligned` goes by so many points of each part, so that its lines stay as the part grows."""
+"""`aligned` fits its lines to this many points of each part, so they stay fixed as the part grows.
+"""
 
 _NEGLIGIBLE, _WELL_ABOVE = 1e-3, 4.0
-"""Beside the largest weight of a part's failing points: a weight so far out that the value there
-does not matter, and one of a region that those points say nothing of."""
+"""Both are factors on the largest weight of a part's failing points. Points with weights below the
+first are too far out to matter. Weights above the second mark a region that the failing points have
+not sampled."""
 
 _NEIGHBOURS = 32
-"""The density at a threshold goes by at least so many values, which give it to a fifth."""
+"""The density at a threshold is estimated from this many values, which give it to about 20 %."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,12 @@ class Part:
         return float(np.mean(self.weights * self._flips(threshold)))
 
     def largest_weight(self, threshold: float) -> float:
-        """That of the points above `threshold`, or of all if none is."""
+        """The largest weight of the points above `threshold`, or of all points if none is above."""
         above = self.weights[self.after > threshold]
         return float((above if above.size else self.weights).max())
 
     def largest_change(self, least_weight: float) -> float:
-        """That from `before` to `after`, at the points of at least this weight."""
+        """The largest |after − before| at the points of at least this weight; inf if unknown."""
         if self.before is None:
             return math.inf
         changes = np.abs(self.after - self.before)[self.weights >= least_weight]

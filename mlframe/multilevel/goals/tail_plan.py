@@ -22,10 +22,12 @@ LEAST_PROBABILITY = 1e-12
 """Without an absolute tolerance, nothing less likely is looked for."""
 
 _EXPLORED = 1 / 4
-"""The search for further modes solves on the finest level with this part of the last one's cost."""
+"""The search for further modes solves on the finest level that costs at most this fraction of the
+last level."""
 
 _NEGLIGIBLE, _MATTERS = 1 / 50, 1 / 4
-"""Of the tolerance: the probability beyond `Output.reach`, and that of a mode worth finding."""
+"""As fractions of the tolerance: the probability that may lie beyond `Output.reach`, and the least
+probability of a failure mode that is worth finding."""
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,15 @@ class Plan:
     level: int
     """The level that it solved on. Coarser ones have no part in the estimate."""
     threshold: float
-    """The one that the density was fitted to."""
+    """The threshold that the density was fitted to."""
     sample: TailSample
     least_rows: int
-    """Those of each level's step: enough for several in every mode."""
+    """The fewest points for each level's part of the sum: enough for several in every mode."""
     continuous: bool
     """Whether the output neither jumps across the threshold nor rests on it."""
     pilot_factor: float = 1.0
-    """Bounds a root mean square at the limit state by that over all common pilot points."""
+    """A root mean square at the limit state is at most this factor times that over all common pilot
+    points. It is √(all points / those at the limit state)."""
 
     @property
     def beyond_reach(self) -> float:
@@ -70,15 +73,15 @@ def make_plan(
     tolerance: Callable[[float], float],
     seed: Sequence[int],
 ) -> Plan:
-    """Search on `level`.
+    """Search for the failure region on `level`, fit the density, and test for a jump.
 
     Args:
-        output: Whose `reach` is set here.
-        level: Where to solve.
-        surrogate: The run's, if it has one.
+        output: The signed output. The plan gets a copy with its `reach` set.
+        level: The level to solve on.
+        surrogate: The run's surrogate, if it has one.
         aim: A threshold, and the probability at which to stop short of it.
         tolerance: Gives the error that is allowed in a probability.
-        seed: Of all random numbers.
+        seed: The seed of all random numbers.
     """
     run, rng = output.run, np.random.default_rng(seed)
     inputs, (threshold, least) = run.integrand.inputs, aim

@@ -15,12 +15,12 @@ from mlframe.multilevel.statistics import Exceedance, Quantile
 
 @dataclass(frozen=True)
 class Question:
-    """Asks for the probability that `sign` × output is above `threshold`, or for the reverse."""
+    """Asks for P(`sign` × output > `threshold`), or for the threshold with that `probability`."""
 
     sign: float
     threshold: float = math.inf
     probability: float | None = None
-    """That above the quantile, if a quantile is asked for."""
+    """The probability above the quantile, if a quantile is asked for."""
     is_complement: bool = False
     """Whether the answer is one less the probability, which is then the smaller of the two."""
     relative: float = 0.01

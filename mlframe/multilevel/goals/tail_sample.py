@@ -45,7 +45,7 @@ class Output:
 
 
 class TailSample:
-    """Draws from `proposal`: some for true solves, which all levels share, and more for free."""
+    """Draws from `proposal`: some for solves, shared by all levels, and more for the surrogate."""
 
     def __init__(self, output: Output, proposal: Proposal, seed: Sequence[int]) -> None:
         self._output, self._proposal, self._dimension = output, proposal, proposal.means.shape[1]
@@ -54,7 +54,7 @@ class TailSample:
         self._weights = np.empty(0)
         self._surrogate: Surrogate | None = None
         self._terms = np.empty((0, 0))
-        """Those of `_surrogate`, at the first of the true points."""
+        """The values of each term of `_surrogate`, at the first of the points for true solves."""
         self._draws = Part(None, np.empty(0), np.empty(0))
 
     def points(self, start: int, stop: int) -> Array:

@@ -1,4 +1,4 @@
-"""Every tuning constant of the goals, with its reason.
+"""The main tuning constants of the goals, with their reasons.
 
 `tests/test_tuning_of_statistics.py` has a test for each that fails without it.
 """
