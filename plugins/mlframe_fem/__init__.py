@@ -3,7 +3,7 @@
 The folders are layers, and each imports only from those listed below it:
 
     models           The factories, and the model objects that a run evaluates.
-    random_fields    Covariance functions, and fields with them: whole, conditioned or cut off.
+    random_fields    Gaussian random fields: untruncated ("whole"), conditioned or truncated.
     discretisation   Finite element spaces, assembly, and the quantities of a discrete solution.
     problem          The problem as stated: expressions, the weak form and the quantities.
     solvers          Linear solvers for many samples at once. They import no other folder.

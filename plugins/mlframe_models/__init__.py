@@ -1,6 +1,7 @@
 """The built-in models that wrap a user's own solver as an `mlframe.SpatialModel`.
 
-- `function` calls a Python function, which may be given by name.
+- `function` calls a Python function, which may be given as "module:name".
+- `named_arguments` passes the inputs to such a function as keyword arguments.
 - `command` runs an executable.
 - `umbridge` sends requests to a UM-Bridge server, through `server`.
 - `costs` has the `cost` option that the three share.

@@ -106,7 +106,7 @@ class UmBridge:
         return answer.result()
 
     def _ask_input_sizes(self, level: int) -> list[int]:
-        """A request that times out is not tried again, since each try would queue another job."""
+        """Ask the server. A timeout is not retried, since each try would queue another job."""
         try:
             return list(self._post("InputSizes", level)["inputSizes"])
         except RequestTimeout as error:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass
 class Tuning:
-    """The constants. They are no options of a config: `TUNING` holds the values in use."""
+    """The constants. A config cannot set them: `TUNING` holds the values in use."""
 
     # The error of a sparse grid with random points
 
@@ -18,9 +18,9 @@ class Tuning:
     quasi-Monte Carlo estimators", Winter Simulation Conference, 2023)."""
 
     looks: float = 10.0
-    """A run looks at its interval after every round, and stops at the first that is narrow enough.
-    At most about so many come near enough to stop it, so each may fail with the probability
-    (1 − confidence) / looks (Bonferroni)."""
+    """The Bonferroni factor for optional stopping. A run checks its interval after every round,
+    and stops at the first that is narrow enough. About this many come close to stopping it, so
+    each is given the failure probability (1 − confidence) / looks."""
 
     fastest_rate: float = 1.5
     """Scrambled nets converge no faster than N^−3/2, even on smooth integrands (Owen, "Scrambled
@@ -28,21 +28,21 @@ class Tuning:
     that suggest more have agreed by chance."""
 
     unseen_points: float = 3.0
-    """The range term is what so many more of the largest residual would add to the mean. At 95 %
+    """The factor in the range term 3 J / N, for the largest residual J among N points. At 95 %
     confidence, N points may all miss a region of probability 3/N (the rule of three: Hanley and
     Lippman-Hand, "If nothing goes wrong, is everything all right?", JAMA 249, 1983)."""
 
     outliers: int = 4
-    """So many of the first term's largest residuals are solved on every finer level. One is too
-    few, since the largest may lie just beside a kink and not in it."""
+    """The number of points with the first term's largest residuals that every correction solves
+    too. One is too few, since the largest may lie just beside a kink and not on it."""
 
     threshold_density: float = 0.1
-    """The density of the output where it jumps, in its own standard deviations. The normal density
-    is 0.1 at the threshold of an event of 5 %."""
+    """The probability density, per standard deviation, assumed for a quantity at the threshold
+    where the output jumps. The standard normal density is 0.1 at its 95 % quantile."""
 
     identical_values: int = 20
-    """Identical values give the range term no scale. A grid sampler believes them after so many
-    times the points that `detect_probability` asks for."""
+    """Identical values give the range term no scale. A grid sampler accepts them as a constant
+    after this multiple of the points that `detect_probability` asks for."""
 
     identical_samples: int = 2**16
     """The same for Monte Carlo and quasi-Monte Carlo, as a number of samples. So many miss an event
@@ -55,8 +55,8 @@ class Tuning:
     # How a term divides its solves. These change the work, and the formula for the error stays.
 
     grid_to_points: float = 8.0
-    """Neither the grid nor the random points outnumber the other by more. Then a grid that does not
-    pay is still tried, for an eighth more solves."""
+    """The largest ratio of grid points to random points, and of random points to grid points. So
+    a grid that does not pay is still tried, for an eighth more solves."""
 
     rate_bonus: float = 0.25
     """Added to the rate that a grid has shown. That rate rises as the grid resolves the function,
@@ -67,9 +67,10 @@ class Tuning:
     an interpolant costs points × nodes, and would soon take longer than quick solves do."""
 
     tail_reach: float = 0.01
-    """A node z of a normal variable waits until exp(−z²/4), the weight of a residual there, is this
-    fraction of the error over the standard deviation. Models often fail far out in a tail. Yet a
-    grid needs nodes out to about six standard deviations before it shows whether it converges."""
+    """A node z of a normal variable is allowed only if exp(−z²/4), the weight of a residual
+    there, is at least this fraction of the error over the standard deviation. Models often fail
+    far out in a tail. Yet a grid needs nodes out to about six standard deviations before it
+    shows whether it converges."""
 
     exploration: float = 0.25
     """At least this fraction of an adaptive grid's predicted benefit is shared among all shallow

@@ -30,7 +30,8 @@ _BINS_AN_OCTAVE, _BIN_OFFSET = 16, 0.1 * np.pi
 taken in the order of their numbers, whatever the rounding of the machine that solved."""
 
 _ROUNDING = 1e-12
-"""Relative errors up to this are the solver's. With no others, the widest cells go first."""
+"""Relative errors up to this are taken for the solver's noise. It is added to the indicators in
+proportion to the squared widths, so that the widest cells go first if there is no other error."""
 
 Indicators = Callable[[LazyMesh, int], Array]
 """For a mesh that is to become this level, each cell's part of the relative error, (cells,)."""
@@ -44,7 +45,7 @@ class _Adapted:
 
 
 class AdaptiveHierarchy(MeshHierarchy):
-    """Meshes by level that are refined from the one of `given`, when they are first built.
+    """Locally refined meshes, which start from level 0 of `given` and are built on demand.
 
     Attributes:
         indicators: What steers the refinement. The model sets it, once it has read its equation.
@@ -109,11 +110,12 @@ def is_simplex(mesh: LazyMesh) -> bool:
 
 
 def slowest_convergence(widths: Array, points: Array) -> Array:
-    """Return the most by which a cell's error can exceed its indicator, at any singularity.
+    """Return ln(e L / h), the largest factor by which a cell's error can exceed its indicator.
 
-    A point has no capacity in two dimensions, and meshes take longest to find that out: the energy
-    that a cell of width h gives it falls like 1 / ln(L / h), for a domain of size L. Halving h then
-    removes about that same fraction of the error.
+    Here h is each of the cells' `widths`, and L the extent of the `points`. The worst singularity
+    is a value prescribed at a point in two dimensions. A point has zero capacity, but the discrete
+    capacity falls only like 1 / ln(L / h). So halving h removes only about that fraction of the
+    error.
     """
     return np.asarray(np.log(np.e * np.ptp(points, axis=1).max() / widths))
 

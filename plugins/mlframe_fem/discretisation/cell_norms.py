@@ -1,4 +1,4 @@
-"""Norms of finite element functions cell by cell, and of what a lower order misses of them."""
+"""Norms of finite element functions in each cell, and of their errors of interpolation."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache

@@ -59,7 +59,7 @@ class FormulaEvaluator:
         coordinates: The positions, (dim, n).
         indicator: The indicators of regions there, if the formula uses any.
         requirement: What its values must be, as a key of `_LOWER_BOUNDS`.
-        points_per_cell: No part divides a run of so many positions.
+        points_per_cell: The positions are evaluated in parts, each a multiple of this many.
 
     Attributes:
         random: Whether the formula depends on the inputs.

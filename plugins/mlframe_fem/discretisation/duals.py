@@ -19,7 +19,8 @@ from mlframe_fem.problem.expressions.tree import Node
 from mlframe_fem.problem.quantities import SOLUTION_NAMES, Flux, Integral, Point
 
 _STEP = 0.01
-"""Of central differences, relative to the largest value. So wide a step also finds a jump."""
+"""The step of the central differences, relative to the largest value. It is wide on purpose, so
+that a jump in the integrand shows in the derivative."""
 
 
 def dual_solution(

@@ -67,7 +67,7 @@ def flux_derivative(
 ) -> tuple[Array, Array]:
     """Return the flux's derivative by each nodal value, (samples, nodes), and ψ cell by cell.
 
-    The dual solution for that derivative has the error of the flux, once ψ is added to it.
+    The dual solution of the flux is ψ plus the solution with that derivative as its load.
     """
     contributions, psi, side = _contributions(equation, quantity, space)
     derivative = np.zeros_like(solution.u)

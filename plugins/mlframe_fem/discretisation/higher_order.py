@@ -48,7 +48,7 @@ from mlframe_fem.problem.quantities import (
 
 
 class HigherOrder:
-    """The solutions of a `batch` in `space`, whose order is one above that of the solves to judge.
+    """Estimates the errors of order p, by solving a `batch` in a `space` of order p + 1.
 
     Args:
         tolerance: The solver's, as for `LinearSystem`.
@@ -81,8 +81,8 @@ class HigherOrder:
     def indicators(self, degree: int) -> Array:
         """Return each cell's part of the relative error, over all samples and outputs, (cells,).
 
-        An output that is smaller than its error, as one is that should be 0, counts by that error.
-        `degree` is that of the quadrature of the solves to judge.
+        Each output's error is divided by its mean size, or by its total error if that is larger, as
+        it is where the exact output is 0. `degree` is that of the quadrature at the lower order.
         """
         of_data = self._interface_errors(degree, rough=True) + self._data_errors()
         errors = (self._errors + of_data).mean(axis=0)
@@ -95,9 +95,10 @@ class HigherOrder:
             saturation factor × |Q₊ − Q| + Σ ln(e L / h_K) η_K  over the singular cells K.
 
         The first term assumes that the higher order removes a good part of the error. At a strong
-        singularity it does not, and the second term assumes the slowest convergence there is.
-        Cells with data that they do not resolve have a term of their own, as both orders err alike.
-        The result is (samples, outputs), or for a field (samples, 1) in its norm.
+        singularity it does not, and the second term assumes the slowest convergence there is. Both
+        orders miss unresolved data alike. So a cell contributes its `_interface_errors` plus its
+        `_data_errors` instead, where that is more. The result is (samples, outputs), or for a field
+        (samples, 1) in its norm.
         """
         space, mesh = self._space, self._space.mesh
         if isinstance(self._quantity, Field):
@@ -125,7 +126,7 @@ class HigherOrder:
         return errors
 
     def _weighted(self, primal: Array, duals: list[Array]) -> Array:
-        """Return the formula for η, (samples, outputs, cells), with these energies in it."""
+        """Return η, (samples, outputs, cells), from the cell energies of u and of each dual."""
         total = np.maximum(self._whole.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         by_share = self._sizes[:, :, None] * (primal / total)[:, None]
         if isinstance(self._quantity, Field):
@@ -214,7 +215,10 @@ class HigherOrder:
         return self._field_norms(self._u) if is_field else np.abs(self.outputs)
 
     def _energies(self, functions: list[tuple[Array, int]]) -> list[Array]:
-        """For each function and order, return the energy (samples, cells) that the order misses."""
+        """Return the cell energies (samples, cells) of v − I v, for each pair of v and an order.
+
+        I is the interpolant of that order. The order 0 gives the energy of v itself.
+        """
         space = self._space
         found = np.empty((len(functions), len(self._u), space.mesh.nelements))
         for quadrature in in_groups(space, 2 * space.order - 2):

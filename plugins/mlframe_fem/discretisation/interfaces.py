@@ -31,7 +31,7 @@ _SEARCH_POINTS = 2**20
 """The points that all cells share, up to 128 each, to find a layer between their corners."""
 
 _SAFETY_FACTOR = 3.0
-"""On the error that an output would have if it changed evenly with the misplaced volume."""
+"""The factor on the error that an output would have if it were linear in the misplaced volume."""
 
 _SIDES: dict[Any, Callable[..., Any]] = {
     np.sign: lambda value: 1.0 * (value > 0),
@@ -138,7 +138,7 @@ def interface_error(space: Space, conditions: Iterable[Node]) -> float:
 
 
 def boundary_interface_error(equation: Equation, space: Space) -> float:
-    """Return the like of `interface_error` for conditions in Neumann and Robin data."""
+    """Return the analogue of `interface_error` for conditions in Neumann and Robin data."""
     worst, names = 0.0, equation.symbols.coordinate_names
     for term in equation.terms:
         if term.part is None or len(names) == 1:

@@ -2,9 +2,10 @@
 
 A jump beside an edge, a thin layer, a pole or a threshold on u can lie between all the points of a
 Gauss rule. So each formula that is not sure to be smooth is evaluated at many other points of a
-cell, and near its corners. What a polynomial leaves of it there is its oscillation (Morin, Nochetto
-and Siebert, "Data oscillation and convergence of adaptive FEM", SIAM J. Numer. Anal. 38, 2000). For
-smooth data that is two orders below the discretisation error, and for a jump it is of order 1.
+cell, and near its corners. The residual of a least-squares polynomial fit there is its oscillation
+(Morin, Nochetto and Siebert, "Data oscillation and convergence of adaptive FEM", SIAM J. Numer.
+Anal. 38, 2000). For smooth data that is two orders below the discretisation error, and for a jump
+it is of order 1.
 """
 
 from collections.abc import Iterator
@@ -27,10 +28,11 @@ from mlframe_fem.problem.quantities import SOLUTION_NAMES
 
 _HIGHEST_DEGREE = 7
 _POINTS_A_COEFFICIENT = 2.5
-"""So that the polynomial cannot follow a jump."""
+"""The points for each coefficient of the fit. There are enough that it cannot follow a jump."""
 
 _CORNER_DISTANCE = 1e-3
-"""In the reference cell. A thinner sliver goes unseen, and a pole at a corner stays finite."""
+"""How far the corner points lie toward the cell's centre, as a fraction of the way. A thinner
+sliver goes unseen, but a pole at a corner stays finite."""
 
 _LEAST_GROUPS, _CELLS_A_GROUP = 4, 2048
 """Each group of cells has its own points, so that a layer along a row of cells meets some."""
@@ -38,7 +40,7 @@ _LEAST_GROUPS, _CELLS_A_GROUP = 4, 2048
 
 @dataclass(frozen=True)
 class _Probes:
-    """Points of equal weight, and the matrix that takes values there to what a fit leaves."""
+    """Points of equal weight, and the matrix that maps values there to the residuals of a fit."""
 
     points: QuadraturePoints
     residual: Array
@@ -76,7 +78,7 @@ class Oscillation:
         return found
 
     def relative(self, coefficient: Node) -> Array:
-        """Return the mean relative oscillation of `coefficient`, or if more of its inverse."""
+        """Return the larger of the mean relative oscillations of `coefficient` and its inverse."""
         found = np.zeros(self._u[:, 0].shape)
         for probes in self._in_cells():
             values = self._values(coefficient, probes.points)

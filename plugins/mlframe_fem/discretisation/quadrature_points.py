@@ -50,7 +50,7 @@ class QuadraturePoints:
 
     @property
     def inverse_jacobians(self) -> Array:
-        """∂(reference)ₖ / ∂xᵢ, as (k, i, cells, points of a cell). On affine cells it has one."""
+        """∂(reference)ₖ / ∂xᵢ, as (k, i, cells, points of a cell). Affine cells keep one point."""
         return self._maps[0]
 
     @cached_property

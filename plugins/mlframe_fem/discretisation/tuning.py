@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass
 class Tuning:
-    """The constants. They are no options of a config: `TUNING` holds the values in use."""
+    """The constants. A config cannot set them: `TUNING` holds the values in use."""
 
     # Adaptive meshes
 
@@ -26,8 +26,9 @@ class Tuning:
     # The error of a solve on one mesh
 
     saturation_factor: float = 2.5
-    """On the change that a higher order makes, which then may leave 60 % of the error. At the tip
-    of a slit, order 3 leaves half the error of order 2."""
+    """The error is bounded by this factor times the change that the next order makes. That holds
+    if the next order leaves at most 1 − 1/2.5 = 60 % of the error (the saturation assumption).
+    At the tip of a slit, order 3 leaves half the error of order 2."""
 
     singular_decay: float = 0.3
     """A cell is singular if the solution's part of highest order is at least this fraction of the
@@ -35,17 +36,20 @@ class Tuning:
     method", Comput. Methods Appl. Mech. Engrg. 116, 1994, tells smoothness by that decay."""
 
     least_work_to_estimate: float = 2.0**12
-    """A mesh with fewer cells × order^dim is refined before it is judged. That takes little time,
-    and a narrow feature is more easily missed on it. It gets no coarser levels either."""
+    """Below this many cells × order^dim, a mesh is refined and its error is not bounded by a
+    higher order. Refining it takes little time, and a narrow feature is more easily missed on
+    it. A mesh with fewer cells gets no coarser levels either."""
 
     # Alternatives. These change the work, and not the error.
 
     worth_an_order: float = 2.0
-    """The next order is taken if the finest level would cost so many times as much as the finest
-    that it is sure to need. An unknown of a higher order takes about twice as long."""
+    """The order is raised if the finest level would cost this many times as much as the finest
+    level that the next order is sure to need. An unknown of a higher order takes about twice as
+    long."""
 
     worth_coarsening: int = 1000
-    """So many samples on a fine mesh take about twice as long as it does to coarsen it."""
+    """Coarser levels are added from this many expected samples on. On a fine mesh, they take
+    about twice as long as coarsening it does."""
 
     coarsest_cells: int = 128
     """Coarsening ends here, where a solve takes less time than the run spends on its sample."""
@@ -54,8 +58,9 @@ class Tuning:
     """A run whose finest level has fewer cells × order^dim is too quick to need advice."""
 
     singular_rate: float = 0.8
-    """Corrections that shrink with less than this part of the second order show a singularity. A
-    re-entrant right angle leaves 2/3 of it, and coarse meshes of smooth problems about 0.9."""
+    """Corrections that converge with less than this fraction of the rate of linear elements show
+    a singularity. A re-entrant right angle gives 2/3, and a smooth problem on coarse meshes 0.9
+    or so."""
 
 
 TUNING = Tuning()

@@ -96,9 +96,10 @@ def coarsen(mesh: CoarseMesh) -> CoarseMesh | None:
 class _EdgeCollapse:
     """A simplex mesh from which vertices are being removed.
 
-    The rank of a vertex is the dimension of the lowest of the `features.strata` that it is in: 0 at
-    a corner, and dim inside a region. A vertex on a surface or ridge is merged only along that, and
-    only into one of its own rank. So no two strata meet that did not, and none vanishes.
+    The *strata* are the corners, ridges, surfaces and cells (see `features.strata`). The *rank* of
+    a vertex is the dimension of the lowest stratum that it is in: 0 at a corner, and dim inside a
+    region. A vertex on a surface or ridge is merged only along that, and only into one of its own
+    rank. So no two strata meet that did not, and none vanishes.
 
     The two sides of a slit are joined meanwhile, so that they are coarsened alike.
 

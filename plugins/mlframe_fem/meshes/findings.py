@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Finding:
-    """One such sign.
+    """A probable defect of a mesh, found by a reader or by `checks`.
 
     Attributes:
         text: The cause and the remedy, as a sentence whose subject, the mesh, is left out.
-        grave: Whether it is almost never intended. A file is then refused, and otherwise warned of.
+        grave: Whether it is almost never intended. A file with a grave finding is refused, and any
+            other finding is a warning.
     """
 
     text: str

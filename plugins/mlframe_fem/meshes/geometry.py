@@ -136,7 +136,7 @@ def cell_facet_keys(refdom: Any, nodes: Any) -> Any:
 def sided_facet_keys(refdom: Any, nodes: Any, positive: Any) -> Any:
     """Return 2 × `cell_facet_keys` + the side of the facet on which the cell lies, 0 or 1.
 
-    `positive` says whether each cell's Jacobian determinant is, (cells,). The side is taken from
+    `positive`, (cells,), is true where the Jacobian determinant is positive. The side is taken from
     the order of the facet's vertex numbers, so two cells get one key only if they overlap.
     """
     keys = np.empty((len(refdom.facets), nodes.shape[1]), np.uint64)
@@ -179,7 +179,8 @@ def facet_keys(vertices: Any) -> Any:
     """Return an integer that identifies each facet, from `vertices` (vertices of a facet, …).
 
     The key holds the bits of the three lowest vertex numbers, which no other facet shares. So it
-    does not depend on the order of the vertices.
+    does not depend on the order of the vertices. In 3D each number has 21 bits, so the keys are
+    sure to be distinct only up to 2²¹ vertices.
     """
     rows = list(vertices.astype(np.uint64))
     for i, j in combinations(range(len(rows)), 2):  # np.sort is slow on so short an axis

@@ -17,7 +17,7 @@ from mlframe_fem.meshes.domain import Domain
 def from_skfem(mesh: Any) -> CoarseMesh:
     """Convert a scikit-fem `mesh`, with its boundaries as parts and its subdomains as regions.
 
-    Its user has built it by hand, so what would refuse a file is a warning, and the rest a note.
+    Its user built it on purpose, so a grave finding is only a warning. Every finding is a note.
     """
     if type(mesh) not in (*STRAIGHT.values(), *CURVED.values()):
         raise ConfigError("mesh", f"a {type(mesh).__name__} is not supported")

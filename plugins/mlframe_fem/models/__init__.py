@@ -1,9 +1,11 @@
 """The models that a run evaluates, and the factories that build them from a config.
 
-`factories` declares the options of the kinds `diffusion` and `pde`. `builders` makes their models,
-whose classes are in `diffusion` and `user_pde`, with what they share in `base`. `pilot_samples`
-steer adaptive meshes, and `alternatives` says when another order or other meshes would pay.
-`field_kernels` prolongs and measures fields.
+- `factories` declares the options of the kinds `diffusion` and `pde`.
+- `builders` makes their models.
+- `diffusion` and `user_pde` have the models' classes, and `base` has what those share.
+- `pilot_samples` has the fixed samples for which meshes are adapted and multigrid is set up.
+- `alternatives` decides when another order or other meshes would be cheaper.
+- `field_kernels` has the compiled loops that prolong fields and compute their norms.
 
 This package may import every other folder of the plugin. Every run imports this file and
 `factories`, so neither may import the others at module level.

@@ -56,7 +56,8 @@ def coarser_levels_pay(
 ) -> bool:
     """Return whether meshes below level 0 would pay, for the `samples` expected by level.
 
-    Whole fields are sure to need many samples, and corrections for their bias.
+    A model with a whole random field always needs many samples, and corrections to estimate
+    its bias, so its `samples` are not counted.
     """
     meshes = spaces.meshes
     is_plain = meshes.refinement and not (
@@ -86,7 +87,7 @@ def advice(
 ) -> list[str]:
     """Return a sentence if a run that ended on `level` would have gained much from another option.
 
-    `rate` is the fraction of the second order with which its corrections shrank. With
+    `rate` is the observed rate of its corrections, as a fraction of that of linear elements. With
     `suggests_order`, the order was fixed, and a higher one is of use.
     """
     meshes = spaces.meshes

@@ -128,7 +128,10 @@ class FiniteElementModel(ABC):
 
     @property
     def cheaper_discretisation(self) -> "Callable[[Sequence[int]], Alternative | None] | None":
-        """Offers another discretisation. If none can pay, the run is spared its forecasts."""
+        """A function that offers a cheaper discretisation for the samples expected by level.
+
+        It is None if no alternative can pay, which saves the run from forecasting those samples.
+        """
         may_pay = self._setting.order_is_free or coarser_levels_pay(self.spaces, [], True)
         return self._cheaper if may_pay else None
 
@@ -169,8 +172,9 @@ class FiniteElementModel(ABC):
     def unresolved(self, level: int) -> float:
         """Return the relative error on `level` at interfaces, and in cells too small to be refined.
 
-        It is infinite if the mesh is too coarse for a whole field's correlation length. So it is
-        up to the config's mesh, since coarsening may leave its worst cells as they are.
+        It is infinite if the mesh is too coarse for a whole field's correlation length. If there
+        are coarsened levels, it is also infinite on those and on the config's own mesh. Coarsening
+        may leave the worst cells as they are, so those corrections can miss their error.
         """
         given, growing = self.spaces.meshes.given_level, self._setting.symbols.growing.values()
         if (given and level <= given) or not all(field.resolves(level) for field in growing):

@@ -39,7 +39,8 @@ class Builder(ABC):
         self._quadrature, self._fields, self._folder = quadrature, fields, folder
         self._checkpoint_inputs = checkpoint_inputs
         self._expansions: Mapping[str, Expansion] = {}
-        """Those of the first model. Alternatives keep them, and so solve the same problem."""
+        """The first model's Karhunen-Loève expansions. Alternatives reuse them, and so solve the
+        same problem."""
         self._order_is_free = self._is_adaptive = False
 
     def first(self, mesh: Any, refinement: int | str, order: int | str) -> FiniteElementModel:

@@ -139,9 +139,10 @@ class Diffusion(FiniteElementModel):
     def _estimates_on(self, level: int) -> bool:
         """Return whether a higher order on `level` is a better guide than the corrections.
 
-        It costs about one refinement. So it pays on a fine mesh that is two short of the three
-        corrections that a run needs. Those of adaptive meshes are too erratic to bound tightly.
-        It would not see what a level leaves out of a whole field.
+        It costs about one refinement, whereas an estimate from corrections needs three. So it is
+        used on a fine mesh that has been refined at most once. It is also used on adaptive meshes,
+        whose corrections are too erratic for a tight bound. It is never used with a whole random
+        field, since it would not see the modes that a level leaves out.
         """
         if self._equation.symbols.growing:
             return False
@@ -152,7 +153,11 @@ class Diffusion(FiniteElementModel):
         return is_fine and 0 <= refinements <= REFINEMENTS_FOR_A_RATE - 2
 
     def _with_coarser_levels(self) -> Alternative | None:
-        """A coarse mesh is left out if it misses a point, or reaches where a formula fails."""
+        """Return the model with coarsened meshes below the config's, or None if none will do.
+
+        The coarsest is dropped until the pilot samples can be solved on all of them. A coarse mesh
+        may miss the point of a quantity, or extend to where a formula is invalid.
+        """
         meshes = self.spaces.meshes
         coarser = coarser_meshes(meshes.listed[0])
         while coarser:

@@ -20,7 +20,10 @@ def latin_hypercube(inputs: Inputs) -> Array:
 
 
 def standard_scores(laws: Sequence[str]) -> Array:
-    """Return such points for "normal" or "uniform" `laws` with mean 0 and variance 1."""
+    """Return points like those of `latin_hypercube`, for variables with mean 0 and variance 1.
+
+    `laws` names the distribution of each variable: "normal" or "uniform".
+    """
     from scipy.special import ndtri
 
     unit, is_normal = _unit_points(len(laws), seed=1), [law == "normal" for law in laws]
@@ -34,7 +37,11 @@ def _unit_points(count: int, seed: int) -> Array:
 
 
 class PilotSamples:
-    """The config's inputs at `points` and the truncated fields' at `scores`, with whole fields."""
+    """`LANES` fixed samples of all the inputs of a model.
+
+    The config's inputs have the values `points`, and the coefficients of truncated fields have the
+    values `scores`. The inputs of whole fields are drawn with fixed seeds.
+    """
 
     def __init__(self, symbols: Symbols, points: Array, scores: Array) -> None:
         self._symbols, named = symbols, np.hstack([points, scores])

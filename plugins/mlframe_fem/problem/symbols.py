@@ -28,7 +28,7 @@ _REGION, _MODES, _PLACES, _REALISATIONS = "region ", "modes ", "places ", "reali
 """Prefixes of internal names. No expression can spell such a name."""
 
 FACTOR = "factor on the remainders"
-"""The name of the input that scales what is added to truncated fields."""
+"""The name of the input that multiplies the remainders of truncated fields."""
 
 
 class RandomField(Protocol):
@@ -83,8 +83,9 @@ class Symbols:
         domain: The mesh that gives the dimension and the names of regions.
         fields: The truncated random fields by name. A field g adds the inputs g_1, g_2, … after
             the config's.
-        growing: The whole random fields by name. They take the growing inputs in turn. Under the
-            name of a truncated field stands its remainder, which is added times the input `FACTOR`.
+        growing: The whole random fields by name. Their inputs are interleaved in the last columns.
+            An entry with the name of a truncated field is that field's remainder, which is
+            multiplied by the input `FACTOR` and added to it.
 
     Example:
         Evaluate a formula at three points of an interval, for two samples of k.

@@ -1,7 +1,8 @@
 """Conditions a whole field on measurements, in two steps that keep its levels close together.
 
 The measurements are y = Aᵀc + h + ε, with c the coefficients of the long waves, h the short waves
-at the measured places, and ε the noise. Let K be the covariance of y, and R that of h + ε.
+at the measured places, and ε the noise. (`expansion` defines the long and the short waves.) Let K
+be the covariance of y, and R that of h + ε.
 
 1. Given y, c is normal with the mean A K⁻¹ y and the covariance I − A K⁻¹ Aᵀ, on every level alike.
 2. Given y and c, the short waves are conditioned by kriging their residual y − Aᵀc − h − ε with R
@@ -24,7 +25,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Conditioning:
-    """All in units of the field's standard deviation, and less its mean.
+    """The measurements and their covariances, for the field scaled to mean 0 and variance 1.
 
     Attributes:
         scores: y, (n,).
@@ -53,8 +54,9 @@ class Conditioning:
     def error(self, long_waves: Array, across: Array) -> float:
         """Return by how much the two steps miss the kriging mean or variance at some places.
 
-        Those have the `long_waves` (coefficients, places), and the covariances `across` (n, places)
-        with y. Close measurements of a smooth field magnify any error in the series.
+        `long_waves`, (coefficients, places), holds those modes at the places, and `across`, (n,
+        places), the covariances of y with the field there. Close measurements of a smooth field
+        magnify any error in the series.
         """
         short = across - self.long_waves.T @ long_waves
         second = self.short_wave_precision() @ short

@@ -98,7 +98,7 @@ class Exponential(StationaryField):
 
     @property
     def mixture(self) -> Mixture:
-        """That of Matérn's correlation with the smoothness ½."""
+        """The mixture of Matérn's correlation with the smoothness ½."""
         return GammaMixture(0.5)
 
     def correlation(self, r: Array) -> Array:

@@ -6,9 +6,11 @@ Every correlation that is positive definite in all dimensions has the form
 
 for some random scale t (Schoenberg, "Metric spaces and completely monotone functions", Annals of
 Mathematics 39, 1938). Divide the scales at t₀, as in Ewald's summation. Those above give a part
-whose spectrum ends like exp(−k² t₀), and those below give one whose range ends like exp(−r² / 4t₀).
-Both are covariances, so a field is the sum of two independent ones. Distances r and wave numbers k
-are in units of the correlation length. A spectral density S has C(r) = ∫ S(k) e^(ik·r) dk / (2π)^d.
+whose spectrum decays like exp(−k² t₀), and those below give one whose correlation decays like
+exp(−r² / 4t₀). Both are covariances, so a field is the sum of two independent ones. Distances r and
+wave numbers k are in units of the correlation length. A spectral density S has
+
+    C(r) = ∫ S(k) e^(ik·r) dk / (2π)^d.
 """
 
 import math
@@ -81,10 +83,10 @@ class SingleScale:
     largest_scale, smoothness = 0.25, math.inf
 
     def smooth_correlation(self, r: Array, split: float) -> Array:
-        """Return all or nothing."""
+        """Return exp(−r²) if the one scale is above `split`, and otherwise 0."""
         return np.asarray(np.exp(-(r**2)) * (split < self.largest_scale))
 
     def short_range_density(self, squares: Array, split: float, dimension: int) -> Array:
-        """Return nothing or all."""
+        """Return the whole spectral density if the one scale is at most `split`, or else 0."""
         density = math.pi ** (dimension / 2) * np.exp(-squares / 4)
         return np.asarray(density * (split >= self.largest_scale))

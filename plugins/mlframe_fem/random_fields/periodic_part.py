@@ -1,9 +1,9 @@
 """The short-range part of a whole field, as a Fourier series that the FFT sums.
 
-On a box that is longer than the domain by the part's range, its periodic sum has the same
-covariance within the domain. That has the Fourier coefficients S(k) / volume at the box's wave
-vectors k. They are values of a spectral density, so unlike the eigenvalues of a circulant embedding
-they cannot be negative. The field is
+The covariance is made periodic on a box that is longer than the domain by the part's range, which
+leaves it unchanged within the domain. The periodic covariance has the Fourier coefficients S(k) /
+volume at the box's wave vectors k. They are values of a spectral density, so unlike the eigenvalues
+of a circulant embedding they cannot be negative. The field is
 
     g(x) = Σ_k w_k Re((ξ_k + i η_k) e^(ik·x)),    w_k² = 2 S(k) / volume,
 
@@ -44,7 +44,7 @@ class PeriodicPart:
     split: float
 
     def modes(self, cutoff: float) -> FourierModes:
-        """Return those with |k| < `cutoff`."""
+        """Return the Fourier modes with |k| < `cutoff`."""
         steps = 2 * np.pi / self.periods
         highest = (cutoff / steps).astype(int)
         lowest = np.r_[-highest[:-1], 0]

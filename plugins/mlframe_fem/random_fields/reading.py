@@ -21,7 +21,7 @@ from mlframe_fem.random_fields.remainder import Remainder
 from mlframe_fem.random_fields.whole import COARSEST_RESOLVING, Scales, WholeField
 
 _KRIGING_ACCURACY = 1e-3
-"""In units of the field's standard deviation. Measurements that allow less are refused."""
+"""Measurements are refused if `Conditioning.error` exceeds this, for a field of variance 1."""
 
 _MOST_NODES_A_CELL = 8
 """Where a mesh fills little of its box, the grid is coarser, so as not to outweigh the solve."""
@@ -78,7 +78,7 @@ def read_fields(
 
 
 def _best_level(spaces: SpaceHierarchy) -> int:
-    """Refinement keeps the domain. Of listed meshes, the finest describes it best."""
+    """Return the level that describes the domain best: the config's mesh, or a list's finest."""
     return spaces.meshes.given_level if spaces.meshes.refinement else spaces.finest_level
 
 

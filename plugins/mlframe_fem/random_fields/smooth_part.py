@@ -15,10 +15,11 @@ from mlframe import Array
 from mlframe_fem.random_fields.mixtures import ACCURACY, Mixture
 
 _MAX_NODES = {1: 64, 2: 1024, 3: 2744}
-"""By dimension. More would shorten the period of the other part, but take longer to factorise."""
+"""The most Chebyshev nodes, by dimension. More would allow a shorter period for the short-range
+part, but would take longer to factorise."""
 
 _EXTRA_NODES = 4
-"""A Gaussian whose spectrum ends at k takes k D / 2 nodes on a span D, and so many more."""
+"""Wave numbers up to k on a span D take k D / 2 Chebyshev nodes, and this many are added."""
 
 
 def least_split(spans: Array, mixture: Mixture) -> float:

@@ -29,12 +29,13 @@ from mlframe_fem.random_fields.periodic_part import FourierSum
 from mlframe_fem.random_fields.smooth_part import on_tensor_grid
 
 COARSEST_RESOLVING = 0.5
-"""On a grid with a wider spacing, in correlation lengths, most of the variance may be still to
-come, and the corrections need not have begun to fall."""
+"""The widest grid spacing, in correlation lengths, that counts as resolving a field. A coarser
+grid may lack most of the variance, and its corrections need not have begun to fall."""
 
 _NODES_TO_DRAW, _MOST_NODES_TO_DRAW, _SPACING_TO_DRAW = 2**17, 2**22, 1 / 8
-"""By default `draw` takes the finest grid with no more nodes than the first number. It goes on to
-the second for this spacing, at which an exponential field has about 85 % of its variance."""
+"""By default `draw` takes the finest grid with at most `_NODES_TO_DRAW` nodes. It allows up to
+`_MOST_NODES_TO_DRAW` to reach `_SPACING_TO_DRAW`, at which an exponential field has about 85 %
+of its variance."""
 
 
 @dataclass(frozen=True)

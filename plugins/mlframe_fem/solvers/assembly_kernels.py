@@ -1,4 +1,6 @@
-"""The compiled loops that add up cells' contributions. Their twins are with those of `kernels`.
+"""The compiled loops that add up cells' contributions.
+
+Plain versions that say what they compute are in tests/fem/solvers/test_kernels.py.
 
 `factor` holds a function's values at the points of each cell in turn, (blocks, points, LANES).
 Contribution k of cell c is added to row ``slots[c, k]`` of each block of `sums`, unless that is −1.

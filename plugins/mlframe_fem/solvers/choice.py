@@ -102,7 +102,10 @@ class _Search:
         return _Examined(cost, partial(self._multigrid_solver, method, iterations))
 
     def _one_each(self) -> _Examined:
-        """Examine a hierarchy for each sample, which it gets once a shared one has failed it."""
+        """Examine giving each sample its own hierarchy, by a trial on the highest contrast.
+
+        The solver still tries a shared hierarchy first, and builds a sample's own if that fails.
+        """
         typical, contrasts = self._typical()
         hardest = np.full(lanes.LANES, 0 if contrasts is None else contrasts.argmax())
         contrasts = None if contrasts is None else contrasts[hardest]
@@ -125,9 +128,10 @@ class _Search:
     def _tried(
         self, from_coarser_meshes: Iterable[Any], typical: Array, contrasts: Array | None
     ) -> tuple[Method, float]:
-        """Set up a method, and predict its iterations from those for half the digits on `typical`.
+        """Set up a multigrid method, and return it with its predicted number of iterations.
 
-        The loads are the roots of the diagonal, which excite the slow modes of stiff inclusions.
+        That is twice the number that the `typical` matrices need for half the digits. The loads are
+        the square roots of the diagonal, which excite the slow modes of stiff inclusions.
         """
         systems, ideal = self._systems, self._ideal_iterations
         prolongations = chain(systems.to_first_order, from_coarser_meshes)

@@ -6,7 +6,7 @@ With B for the cycle, r = b − A x and z = B r, an iteration is
 
 where β is the ratio of r · z to its previous value, and 0 at first (Saad, Iterative Methods for
 Sparse Linear Systems, 2nd edition, SIAM, 2003, chapter 9). A, x and r are in double precision
-whatever the cycle's is, so that does not limit the accuracy.
+even if the cycle is in single precision, so the cycle does not limit the accuracy.
 
 The squared energy norm of the error is at most r · z / λ, for the smallest eigenvalue λ of B A. The
 iteration stops once that is below tolerance² times the energy of x. For λ it takes the smallest
@@ -51,7 +51,8 @@ class StoppingRule:
         tolerance: The relative error in the energy norm at which it has converged.
         contrast: The ratio of the coefficient's largest value to its smallest, (LANES,).
         limit: It is given up as soon as it is predicted to take more iterations than this.
-        break_even: Or more further iterations than this, which cost as much as the alternative.
+        break_even: It is also given up if it is predicted to need this many further iterations,
+            which cost as much as the fallback solver.
     """
 
     tolerance: float

@@ -12,19 +12,21 @@ from mlframe_fem.solvers.ordering import Elimination
 from mlframe_fem.solvers.sparsity import SparsityPattern
 
 _FACTOR_MULTIPLICATION, _FACTOR_ENTRY = 2.5, 30.0
-"""A multiplication in a factorisation; and clearing an entry, dividing it and substituting it."""
+"""The cost of a multiplication in a factorisation, and that of clearing, dividing and
+substituting one entry of the factors."""
 
 _FILL_ENTRY = 30.0
-"""Listing an entry of the factors, which is done once."""
+"""The cost of listing one entry of the factors, which is done once."""
 
 _SWEEP_ENTRY, _SWEEP_ROW, _TRANSFER_ENTRY, _PRODUCT_TERM = 2.5, 12.0, 1.5, 4.0
-"""An entry and a row in a cycle's sweeps; an entry of P in its transfers; a term of Pᵀ A P."""
+"""The costs of a matrix entry and of a row in a cycle's Gauss-Seidel sweeps, of an entry of the
+prolongation P in its transfers, and of a term of the Galerkin product Pᵀ A P."""
 
 _CALLS = 150_000.0
-"""The interpreter's part of an iteration."""
+"""The overhead of the Python interpreter in one iteration."""
 
 _COARSENING_ENTRY = 500.0
-"""Setting up all algebraic levels, for each entry of the finest of them."""
+"""The cost of setting up all algebraic levels, for each matrix entry on the finest of them."""
 
 
 def factorisation(analysis: Elimination) -> float:
@@ -51,7 +53,7 @@ def grid_factorisation(size: int, dimension: int) -> float:
 
 
 def iteration(hierarchy: Hierarchy) -> float:
-    """Return the cost of one iteration. Conjugate gradients add twice the finest sweeps'."""
+    """Return the cost of one iteration: a cycle, plus twice its finest sweeps for the CG step."""
     transfers = sum(len(level.prolong.csr[2]) for level in hierarchy.levels)
     sweeps = [_sweeps(level.pattern) for level in hierarchy.levels]
     return _CALLS + sum(sweeps) + 2 * sweeps[0] + _TRANSFER_ENTRY * transfers

@@ -43,9 +43,10 @@ class Tuning:
     """
 
     thin_mesh_saving: float = 0.25
-    """Until it is analysed, a factorisation is hoped to cost this share of that of a square grid.
+    """Until it is analysed, a factorisation is assumed to cost this fraction of a square grid's.
 
-    Thin and graded meshes have shorter separators. Hoping for more would analyse every large mesh.
+    Thin and graded meshes have shorter separators. A smaller value would have every large mesh
+    analysed.
     """
 
     largest_factors: int = 2**23

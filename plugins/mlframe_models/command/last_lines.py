@@ -15,7 +15,7 @@ _COLUMN_HEADING = re.compile(r"\s*Columns? \d+( (through|and) \d+)?:?\s*")  # MA
 _COUNTER = re.compile(r"\s*\d+(?![^\s,])")
 
 _TABLE_ROWS = 4
-"""So many rows whose first numbers rise are taken for a table of time steps. Arbitrary."""
+"""This many rows with a rising first column are taken for time steps. The number is arbitrary."""
 
 
 def read_last_lines(path: Path, count: int | None, warn: Callable[[str], None]) -> Array:

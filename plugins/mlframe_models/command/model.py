@@ -1,4 +1,4 @@
-"""The options of a command, and the course of one sample."""
+"""The model of the kind `command`: its options, and the steps that solve one sample."""
 
 import json
 import os
@@ -28,7 +28,8 @@ _STDERR_SHOWN = 2000
 """An error message quotes so many bytes from the end of a failed program's stderr."""
 
 _TYPICAL_QUANTILES = 0.05 + 0.9 * (np.arange(1, 9) * np.sqrt(2) % 1)
-"""Formats are tried at these quantiles of each input. They are irrational, so as to need digits."""
+"""Formats are tested at these quantiles of each input. They are irrational, so that a format
+with too few digits visibly rounds the values."""
 
 
 class Command:

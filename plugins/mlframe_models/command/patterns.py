@@ -106,7 +106,10 @@ class Pattern:
         return " ".join(line[start:end] for start, end in spans)
 
     def _check_cuts(self, line: str, spans: list[tuple[int, int]]) -> None:
-        """Refuse to take part of a number. Groups that touch are fixed columns, and may cut."""
+        """Raise `ValueError` if one of the `spans` begins or ends inside a number.
+
+        Where two groups touch they describe fixed-width columns, so that cut is allowed.
+        """
         cuts = {start for start, _ in spans} ^ {end for _, end in spans}
         numeral = _NUMERAL if "," in self._pattern.pattern else _NUMERAL_WITH_COMMAS
         for found in numeral.finditer(line):

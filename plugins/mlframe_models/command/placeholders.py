@@ -34,7 +34,8 @@ _WORD = r"[^\W\d]\w*"
 _ARITHMETIC = re.compile(r" *-?[\w.]+(?: *(?:\*\*|[-+*/^]) *[\w.]+)* *")
 
 _COARSEST_ROUNDING = 0.01
-"""A format earns a warning if it moves a value by this part of the input's range. Arbitrary."""
+"""A format gets a warning if it rounds a value by more than this fraction of the input's range.
+The number is arbitrary."""
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ class Template:
     def check_formats(
         self, key: str, samples: Sequence[Mapping[str, Value]], warn: Callable[[str], None]
     ) -> None:
-        """Refuse formats that cannot print typical `samples`, and warn of those that blur them."""
+        """Refuse formats that cannot print typical `samples`, and warn of too few digits."""
         for placeholder in dict.fromkeys(each for each in self.placeholders if each.spec):
             values = [sample[placeholder.name] for sample in samples]
             try:

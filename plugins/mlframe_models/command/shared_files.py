@@ -1,4 +1,4 @@
-"""Guards against files outside a sample's folder, which all samples share."""
+"""Detects samples that interfere with each other through files outside their own folders."""
 
 import os
 import threading

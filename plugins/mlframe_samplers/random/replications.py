@@ -19,7 +19,7 @@ BITS = 30
 
 
 class SobolReplications:
-    """`count` scrambled Sobol sequences in the unit cube, of which any stretch can be had again.
+    """`count` scrambled Sobol sequences in the unit cube. Any range of points can be redrawn.
 
     They come from `scipy.stats.qmc.Sobol`, which applies a random linear scramble and a digital
     shift (Matoušek, "On the L2-discrepancy for anchored boxes", Journal of Complexity 14, 1998).
@@ -51,19 +51,22 @@ class Interval:
 
     mean: Array
     half_width: float
-    """Of Student's interval."""
+    """The half-width of Student's confidence interval."""
     deviations: Array
-    """Each replication's mean less `mean`, scaled so that their squares add up to the interval."""
+    """Each replication's mean less `mean`, times t / √(R (R − 1)) for R replications. The
+    squares of their norms add up to the square of Student's half-width t s / √R."""
     largest: float
     """The largest distance of a value from the mean."""
     points: int
 
     def error(self, largest: float = 0.0) -> float:
-        """Return the half-width and the range term together, if values may be as far as `largest`.
+        """Return √(half_width² + (3 J / N)²), the error of a mean of N `points`.
 
-        Student's interval sees only what varies among the replications. The range term J/N stands
-        for what a region too small to be hit may add, as in empirical Bernstein bounds (Maurer and
-        Pontil, "Empirical Bernstein bounds and sample variance penalization", COLT 2009).
+        J is the largest deviation seen, or the argument `largest` if that is greater, and 3 is
+        `Tuning.unseen_points`. Student's interval sees only what varies among the replications. The
+        *range term* 3 J / N allows for a region too small to be hit, as in empirical Bernstein
+        bounds (Maurer and Pontil, "Empirical Bernstein bounds and sample variance penalization",
+        COLT 2009).
         """
         range_term = TUNING.unseen_points * max(self.largest, largest) / self.points
         return math.hypot(self.half_width, range_term)
@@ -103,7 +106,11 @@ class ReplicatedMean:
         return min(self._balanced, self._all or self._balanced, key=lambda i: i.error(largest))
 
     def _of_all_points(self) -> Interval:
-        """Return t s / √R, where s² = Σ ‖Q_r − Q‖² / (R − 1) for the R replications' means Q_r."""
+        """Return t s / √R, where s² = Σ ‖Q_r − Q‖² / (R − 1) for the R replications' means Q_r.
+
+        The quantile t has a Bonferroni correction for `Tuning.looks`. The half-width may not fall
+        faster than `Tuning.fastest_rate` allows since the last power of two.
+        """
         deviations = self._sums / self._count
         count, mean = len(deviations), deviations.mean(axis=0)
         quantile = _quantile(1 - (1 - self._confidence) / TUNING.looks, count)

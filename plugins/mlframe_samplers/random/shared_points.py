@@ -15,7 +15,8 @@ MAX_NUMBERS_AT_ONCE = 2**21
 class SharedPoints:
     """Scrambled Sobol sequences in the reference variables of `inputs`. The first points are kept.
 
-    A stretch of them is an array (M, N) with one point of each sequence, then the next of each.
+    Points are returned interleaved, as an array (M, N): the first rows hold one point of each
+    sequence, the following rows the next point of each, and so on.
     """
 
     def __init__(self, inputs: Inputs, seed: int) -> None:
@@ -23,7 +24,7 @@ class SharedPoints:
         self._sobol = SobolReplications(len(inputs), self._sequences, np.random.default_rng(seed))
         self._kept = np.empty((0, len(inputs)))
         self.most_at_once = max(MAX_NUMBERS_AT_ONCE // (len(inputs) * self._sequences), 1)
-        """The number of points from each sequence that one stretch should not exceed."""
+        """The most points of each sequence that one call of `take` should ask for."""
 
     def take(self, start: int, stop: int) -> Array:
         """Return the points `start` to `stop` of each sequence."""

@@ -19,7 +19,7 @@ class TailStatistics:
         self._task, self._previous = task, previous
         self._size, self._tied, self._first = 0, False, np.empty(0)
         self._powers = np.zeros(2)
-        """The sums of (deviation / largest)² and ⁴."""
+        """The sums of (deviation / largest)² and of (deviation / largest)⁴."""
 
     def update(self, values: Array, deviations: Array) -> None:
         """Take new `values` (M, outputs), and their M distances from the mean so far."""
@@ -53,10 +53,10 @@ class TailStatistics:
 
     @property
     def range_term(self) -> float:
-        """What one more of the largest deviation would do to the mean.
+        """J / M: the change in the mean of M values from one more with the largest deviation J.
 
-        Identical values may hide as many jumps as chance allows, of the size that the levels
-        before have shown. On the first level nothing tells that size.
+        Identical values may all have missed a region of probability −ln(1 − confidence) / M. The
+        term is then that probability times the height `_jump`.
         """
         if self.largest:
             return self.largest / self._size
@@ -64,7 +64,12 @@ class TailStatistics:
 
     @property
     def _jump(self) -> float:
-        """Values that vary continuously leave no reason to expect a jump on the next level."""
+        """The height of a jump to allow for in a term whose values are all identical.
+
+        It comes from the nearest term at or below this one whose values vary: its largest deviation
+        if it has ties, and 0 if it varies continuously. If there is no such term, a run with a
+        tolerance takes it as infinite until the first term has `Tuning.identical_samples`.
+        """
         if self.largest:
             return self.largest * self._tied
         if self._previous:

@@ -9,11 +9,11 @@ from mlframe import Array, Reference
 from mlframe_samplers.rules.base import Rule
 
 _MAX_NODES = 129
-"""What so many values of one input do not explain is left to the random points."""
+"""The most values of one input that become nodes. The random points integrate the residual."""
 
 
 class DiscreteLeja(Rule):
-    """Lagrange polynomials in the input's own value y, on the steps of its `distribution`.
+    """Lagrange polynomials in the value y of a discrete input with this `distribution`.
 
     The first node is the median. Each further one is the value that maximises
 
@@ -23,8 +23,8 @@ class DiscreteLeja(Rule):
     as its candidates. So a smooth dependence on very many values takes few of them, and any
     dependence at all is interpolated exactly once every value is a node.
 
-    As a function of the reference variable, a basis function is constant on each step. A node lies
-    in the middle of its step's probability.
+    The input is a step function of its reference variable, with one *step* for each value. So a
+    basis function is constant on each step, and a node lies at the median of its step.
     """
 
     def __init__(self, distribution: Reference) -> None:

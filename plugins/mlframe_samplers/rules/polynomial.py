@@ -137,7 +137,7 @@ class Leja(Polynomial):
 
 
 class CentreOnly(Polynomial):
-    """No refinement at all: a grid holds a seed, or a dependent discrete input, at its median."""
+    """The rule with one node, the median, for a seed or a dependent discrete input."""
 
     max_level = 0
 

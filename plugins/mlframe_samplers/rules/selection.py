@@ -32,9 +32,10 @@ def polynomial_rules(
     """Return a polynomial rule for each of the `inputs`, in their order.
 
     An input that `option` does not cover gets the first of the `defaults` if it is bounded, and the
-    second if it is not. Without `defaults` it gets a rule that grows in small steps.
-    A discrete input always gets `DiscreteLeja`. `may_hold` admits those that have no steps of their
-    own, and are never refined.
+    second if it is not. Without `defaults` it gets a rule that grows in small steps. A discrete
+    input gets `DiscreteLeja`, whatever the `option`. A seed or a dependent discrete input has no
+    table of values and probabilities for that rule. If `may_hold` is true it is held at its median,
+    by `CentreOnly`, and otherwise it is refused.
 
     Raises:
         ConfigError: If a name is unknown, or no rule or not the named one suits an input.
@@ -103,5 +104,5 @@ def _in_small_steps(distribution: Reference) -> Rule:
 
 @lru_cache(maxsize=1024)
 def _cached_rule(factory: Callable[[Reference], Rule], distribution: Reference) -> Rule:
-    """Give like inputs the same rule object, by which grids recognise increments to batch."""
+    """Return one rule object for equal distributions, so that grids can batch their increments."""
     return factory(distribution)

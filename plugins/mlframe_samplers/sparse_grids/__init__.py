@@ -16,14 +16,14 @@ Each module imports only from those listed after it.
 - `interpolants` hands a run's interpolants to its result, and saves and restores them.
 - `orthonormal` expands them in an orthonormal basis, for variances and Sobol indices.
 - `control_variate` estimates a mean and its error from a grid and random points. Start there.
-- `fixed_size` is the plain rule of the paper, for fixed `samples`.
+- `fixed_size` is plain sparse-grid quadrature, with no control variate, for fixed `samples`.
 - `division` shares a term's solves between its grid and its random points.
 - `inheritance` passes the largest residual of a term on to the term above.
-- `residuals` holds the values at the random points, and what the interpolant leaves of them.
+- `residuals` holds the values at the random points, and the interpolant's residuals there.
 - `smolyak` chooses Λ in advance, and `adaptive` chooses it from the values.
 - `active_set` predicts the increments that an adaptive grid could add next.
 - `grid` grows a grid by the increments chosen, and keeps its mean.
-- `unsampled` reads off the surpluses what the residual is where random points seldom come.
+- `unsampled` estimates the residual from the surpluses, in regions that random points seldom hit.
 - `surpluses` computes hierarchical surpluses from values.
 - `basis` evaluates the hierarchical basis, and with it an interpolant.
 - `increments` defines multi-indices and the points of their increments.

@@ -20,14 +20,14 @@ class Candidate(NamedTuple):
     """An increment of the active set."""
 
     surplus_norm: float
-    """As predicted, before the correction for its pattern."""
+    """Its predicted surplus norm, before the correction for its pattern."""
     points: int
     """The number of points that it would add."""
     prior: float
-    """How large it may be if the prediction fails: ¼ for each refinement, times each input's
-    `ActiveSet._importance`."""
+    """Its weight in the exploration bonus: the product of ¼ for each refinement, and of
+    `ActiveSet._importance` for each of its inputs."""
     reach: float
-    """Its outermost new node, if it extends the rule of a normal variable; else 0."""
+    """The largest |z| of its new nodes, if it refines one normal variable alone; else 0."""
     support: float
     """The probability of the values of discrete inputs to which it is confined; else 1."""
     pattern: int
@@ -47,7 +47,8 @@ class ActiveSet:
 
     for any two axes m and n of l. That is the prediction for increments on several axes. On one
     axis the last ratio is continued, and first-order increments are as `expected`, in any unit.
-    Each prediction is then scaled as those with the same pattern have turned out.
+    Increments whose levels have the same depths, on whichever axes, share a *pattern*. Each
+    prediction is multiplied by the ratio of measured to predicted norms so far in its pattern.
     """
 
     def __init__(self, rules: Sequence[Rule], expected: Mapping[MultiIndex, float]) -> None:
@@ -64,7 +65,7 @@ class ActiveSet:
         self._involved = np.zeros(len(rules))
         """For each input, the sum of the surplus norms of the increments that refine it."""
         self._importance = [1.0] * len(rules)
-        """The same plus its mean over the inputs, so that none is ruled out. The largest is 1."""
+        """`_involved` plus its mean, so that no input is ruled out, scaled to a maximum of 1."""
         self._patterns: dict[tuple[int, ...], int] = {}
         self._outcomes: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0])
         """For each pattern, the sums of the measured and of the predicted surplus norms."""

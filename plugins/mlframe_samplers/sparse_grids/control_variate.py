@@ -66,7 +66,7 @@ class ControlVariateQuadrature:
         """The estimated root mean square error of the interpolant."""
         self._steps: list[division.GridStep] = []
         self._ratio: float = below._ratio if below else 1.0
-        """The grid's points for each random one that it aims at."""
+        """The target ratio of grid points to random points."""
         self._guidance, self._asked = Guidance(), (0, 0)
         self._profile, self._inherited, self._largest = Profile(0.0, False), 0.0, 0.0
         self._jumps, self._std = Jumps(), 0.0
@@ -79,7 +79,7 @@ class ControlVariateQuadrature:
 
     @property
     def surpluses(self) -> Array:
-        """Those of the interpolant, which without a grid is the constant mean."""
+        """The interpolant's surpluses. Without a grid, the interpolant is the constant mean."""
         functions = self.grid.basis.table.shape[1]
         return self.grid.surpluses[:functions] if self.grid.size else self._estimate.mean[None]
 
@@ -146,14 +146,20 @@ class ControlVariateQuadrature:
         return self._estimate
 
     def _plan_pilot(self, size: int) -> tuple[int, Sequence[MultiIndex]]:
-        """Return the points from each sequence and the increments. Limits may allow only some."""
+        """Return how many points of each sequence, and which increments, the pilot solves next.
+
+        That is all it still lacks, unless a limit of the run keeps `size` below the pilot's.
+        """
         missing = self._pilot_count - self._sample.count
         if size >= self.pilot or not missing:
             return missing, self._pilot_indices[len(self.grid.starts) :]
         return min(-(-(size - self.size) // TUNING.replications), missing), []
 
     def _plan(self, size: int) -> tuple[int, Sequence[MultiIndex]]:
-        """Return the same for one step toward `size`, divided as `_ratio` says."""
+        """Return how many points of each sequence, and which increments, to solve next.
+
+        One step toward `size` at most about doubles the solves, and divides them by `_ratio`.
+        """
         grid, sample = self.grid, self._sample
         size = min(size, 2 * self.size + TUNING.replications)
         missing = size - self.size
@@ -183,7 +189,7 @@ class ControlVariateQuadrature:
         self._steps.append(division.GridStep(max(self.grid.size / (old_size or 1), 1.01), gain))
 
     def _measure(self) -> None:
-        """Renew what is read off the stored values: the division, the guidance and the profile."""
+        """Update the interpolation error, `_profile`, `_ratio` and `_guidance` from the sample."""
         sample, (plain, controlled) = self._sample, self._intervals()
         self.interpolation_error = sample.interpolation_error()
         if self.is_correction:
@@ -236,7 +242,10 @@ class ControlVariateQuadrature:
         return replace(interval, largest=max(interval.largest, largest))
 
     def _find_outliers(self) -> Array:
-        """Return the points with the largest residuals, of those that no correction starts with."""
+        """Return the random points with the largest residuals, which every correction solves too.
+
+        The first point of each sequence is left out, since a correction solves it anyway.
+        """
         sample = self._sample
         both = sample.distances(sample.values), sample.distances(sample.residuals)
         distances = min(both, key=np.mean)[TUNING.replications :]
@@ -244,10 +253,12 @@ class ControlVariateQuadrature:
         return self._points.take(1, len(sample.values))[worst]
 
     def _has_too_few_distinct_values(self, plain: Interval) -> bool:
-        """Whether the values say too little of their own spread, and more may yet tell it.
+        """Return whether the values are too alike to give an error estimate yet.
 
-        A correction may take few points because it is assumed to be of like size everywhere. One
-        that is zero at some of them lives on a part of the inputs, which it has to find first.
+        The first term needs more points while all its values are equal to rounding. A correction
+        may take few points because it is assumed to be of similar size everywhere. So it needs more
+        while fewer than `Tuning.replications` of its values are not zero. Both demands end at a
+        sample size that follows from `task.min_random_points`.
         """
         size, to_detect = self._sample.size, self._task.min_random_points
         if self.is_correction:

@@ -37,10 +37,11 @@ def rate(steps: Sequence[GridStep]) -> float:
 
 
 def grid_to_points(steps: Sequence[GridStep], lag: float) -> float:
-    """Return the best M/N after these `steps`.
+    """Return the best ratio M/N of grid points to random points, after these `steps`.
 
+    It is 2 (a − log₂ max(lag, 1)) for the `rate` a, within the limits of `Tuning.grid_to_points`.
     `lag` is the error with the interpolant over the error without. If it is above 1, the next
-    doubling has to make up for it first.
+    doubling of the grid has to make up for that before it gains anything.
     """
     best = 2 * (rate(steps) - math.log2(max(lag, 1)))
     return min(max(best, 1 / TUNING.grid_to_points), TUNING.grid_to_points)
@@ -49,8 +50,9 @@ def grid_to_points(steps: Sequence[GridStep], lag: float) -> float:
 def reach(relative_error: float) -> float:
     """Return how many standard deviations out the nodes of a normal variable may lie.
 
-    `relative_error` is the term's error over its standard deviation. Models often fail far out in a
-    tail, so a grid goes further only if it converges fast and has fallen far behind the points.
+    That is the z with exp(−z²/4) = `Tuning.tail_reach` × `relative_error`, where the latter is the
+    term's error over its standard deviation. The limit exists because models often fail far out in
+    a tail. The caller lifts it for a grid that converges fast, and is far smaller than the sample.
 
     >>> round(reach(0.01), 1)
     6.1

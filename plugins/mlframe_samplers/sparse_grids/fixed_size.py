@@ -1,4 +1,4 @@
-"""The plain sparse-grid rule of the paper, for a config with fixed `samples`."""
+"""Plain sparse-grid quadrature, with no control variate, for a config with fixed `samples`."""
 
 import math
 
@@ -17,7 +17,7 @@ class FixedSizeQuadrature:
     Without a tolerance, the grid's points are all that is solved. The error is then the classical
     indicator: the sum of ‖E[Δ f]‖ over the increments Δ that make up the later half of the grid
     (Gerstner and Griebel, "Dimension-adaptive tensor-product quadrature", Computing 71, 2003).
-    Nothing confirms it.
+    It is a heuristic, and no independent points check it.
 
     With a tolerance, random points are solved as well. They do not count toward the size, and leave
     the mean alone. The error is then the size of their mean residual, plus its own error.
@@ -35,7 +35,7 @@ class FixedSizeQuadrature:
 
     @property
     def surpluses(self) -> Array:
-        """Those of the interpolant."""
+        """The interpolant's hierarchical surpluses."""
         return self.grid.surpluses
 
     def ask(self, size: int) -> Array:

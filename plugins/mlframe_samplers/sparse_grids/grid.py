@@ -26,7 +26,8 @@ class Guidance:
     reach: float = np.inf
     """How many standard deviations out the nodes of a normal variable are needed."""
     axes: frozenset[int] = frozenset()
-    """Those to refine first, since the error rests on a guess about their ends."""
+    """The axes to refine first, because the residual extrapolated beyond their outermost nodes
+    exceeds all that was observed (see `OutermostNodes`)."""
 
 
 class IndexSet(Protocol):
@@ -58,7 +59,7 @@ class GrowingGrid(SparseGrid):
         contributions: A column for each increment Σ s_j φ_j, in the order of the points. It has the
             size of the grid after it; its error indicator ‖Σ s_j E[φ_j]‖; and its surplus norm
             Σ ‖s_j‖ E[|φ_j|], which is the same without cancellation.
-        unsampled: Tells the residual where random points seldom come, along continuous inputs.
+        unsampled: Estimates the residual in regions of continuous inputs that are seldom sampled.
     """
 
     def __init__(self, task: SamplingTask, rules: Sequence[Rule], index_set: IndexSet) -> None:
@@ -72,7 +73,7 @@ class GrowingGrid(SparseGrid):
         self._rare_values = RareValues(np.empty(0), np.empty(0))
 
     def unsampled_residual(self, points: int) -> float:
-        """Return the residual to reckon with where so many random `points` seldom come."""
+        """Estimate the largest residual in regions that this many random `points` seldom hit."""
         return max(self.unsampled.residual(points), self._rare_values.residual(points))
 
     def count(self, indices: Sequence[MultiIndex]) -> int:

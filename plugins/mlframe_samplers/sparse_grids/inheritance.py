@@ -1,11 +1,12 @@
-"""What a term has shown, the term above it is assumed to have until it shows otherwise.
+"""Estimates the largest residual of a correction from that of the term below it.
 
-A jump that moves with the mesh leaves a correction that is large on a thin region only, which a few
-random points miss. That region shrinks as the rest of the correction does. So the range term of a
-correction takes the largest residual of the term below, scaled by the ratio of their medians.
+A kink or a jump whose position depends on the mesh makes a correction large on a thin strip of the
+inputs only, which a few random points miss. So the range term of a correction (see
+`Interval.error`) also allows for two residuals that it has not observed:
 
-That suits a kink, whose correction is low. A moving jump keeps its full height, on a strip that
-narrows instead, and `Jumps` stands for that.
+- Beside a kink, the correction shrinks as it does elsewhere. `inherited_residual` therefore scales
+  the largest residual of the term below by the ratio of the two terms' medians.
+- A jump keeps its full height, and its strip narrows instead. `Jumps` tracks both.
 """
 
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from mlframe_samplers.tuning import TUNING
 
 @dataclass(frozen=True)
 class Profile:
-    """What the random values of a term look like, apart from their largest ones."""
+    """Summary statistics of the norms of a term's values, which ignore the largest ones."""
 
     median: float
     """The median of the norms that are not zero; 0 if all are."""
@@ -58,9 +59,11 @@ class Jumps:
         return cls(((largest_residual, TUNING.threshold_density),) * (largest_residual > std), std)
 
     def after(self, points: int, largest_residual: float) -> "Jumps":
-        """Return what is still possible, once a correction has shown that at so many `points`.
+        """Return the jumps still possible, given a correction's `largest_residual` at `points`.
 
-        A jump is either no higher than what was seen, or its strip was narrow enough to be missed.
+        Each jump is either no higher than that residual, or its strip has a probability of at most
+        `Tuning.unseen_points` / `points` and was missed. Both cases are kept, unless another strip
+        is at least as high and as probable.
 
         >>> Jumps(((100.0, 0.1),), least_height=5).after(points=300, largest_residual=20).strips
         ((100.0, 0.01), (20, 0.1))
@@ -75,12 +78,17 @@ class Jumps:
         return Jumps(tuple(strips), self.least_height)
 
     def in_term_above(self, below: Profile, own: Profile) -> "Jumps":
-        """Return the jumps in the next correction, which has the profile `own`."""
+        """Return the jumps in the next correction, whose profile is `own`.
+
+        Each strip narrows by the ratio of that correction's median to the median `below`.
+        """
         ratio = min(own.median / (below.median or 1e300), 1)
         return Jumps(tuple((height, p * ratio) for height, p in self.strips), self.least_height)
 
     def residual(self, points: int) -> float:
-        """Return the residual whose range term is a strip's part of the mean, if it is missed.
+        """Return the J for which the range term 3 J / N covers any one strip, at N `points`.
+
+        A strip of height h and probability p adds h p to the mean, so J = h min(p N / 3, 1).
 
         >>> Jumps(((100, 0.003),)).residual(points=100)
         10.0
@@ -92,7 +100,9 @@ class Jumps:
 def inherited_residual(largest_below: float, below: Profile, own: Profile) -> float:
     """Return the residual that a correction is assumed to reach, given that of the term below.
 
-    A correction that is zero at all its points has shown nothing, if the term below has ties.
+    It is `largest_below` times the ratio of the medians, if that is under 1. A correction that is
+    zero at all its points inherits the whole residual if the term below has ties, which suggest a
+    piecewise constant output, and otherwise none.
 
     >>> inherited_residual(100.0, Profile(2.0, False), Profile(0.5, False))
     25.0

@@ -24,7 +24,7 @@ class RandomSample:
     Attributes:
         count: The number of points from each sequence.
         plain: The running mean of f.
-        residual: That of f − I f, for the present `grid`. None once the interpolant is left out.
+        residual: The running mean of f − I f, or None once the interpolant is dropped for good.
         values: The f, as (points, sequences, outputs), up to `Tuning.max_stored_points`.
         residuals: The f − I f, likewise.
     """

@@ -28,7 +28,7 @@ _MAX_LOCAL_HATS = 200_000
 
 
 class _GridSampler:
-    """What the three samplers have in common. It makes each an `mlframe.InterpolatingSampler`.
+    """The base of the three sparse-grid samplers, each an `mlframe.InterpolatingSampler`.
 
     The terms take the same random points, and their nodes from the same nested rules, so the coarse
     half of a correction can reuse solves.

@@ -62,7 +62,7 @@ class SmolyakIndexSet:
     def next_increments(self) -> tuple[Array, Array]:
         """Return the surplus norms and the supports since the start of the last whole grid level.
 
-        They stand in for those that are still to come.
+        They serve as the prediction for the increments that are not yet in the grid.
         """
         if self._ends[self._accepted] == math.prod(rule.size for rule in self._rules):
             return np.empty(0), np.empty(0)

@@ -1,11 +1,12 @@
-"""What a grid's surpluses say of the residual in the places that random points seldom reach.
+"""Estimates the residual from a grid's surpluses, in regions that random points seldom hit.
 
-The range term takes the largest residual seen for the largest there is. But an interpolant does not
-leave its residual everywhere alike: hats confine it to their narrowest supports, and polynomials
-push it beyond their outermost nodes, or onto the values of discrete inputs that are no nodes yet. A
-surplus is the residual at a node before that node was added, so it is a sample from just those
-places. Each counts less in proportion, where its region has a probability below 1/N for N random
-points.
+The range term (see `Interval.error`) needs the largest residual, and the largest one observed may
+fall short of it, because an interpolant's error is concentrated in small regions. For hats those
+are the narrowest supports. For polynomials they lie beyond the outermost nodes, and at the values
+of discrete inputs that are not yet nodes.
+
+A surplus is the residual at a node before that node was added, so it samples just those regions.
+With N random points, the surplus of a region of probability p < 1/N is scaled by N p.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,10 @@ from mlframe_samplers.tuning import TUNING
 
 
 class LatestHats:
-    """Beside a jump, the residual stays as high as the surpluses of the later half of the grid."""
+    """Estimates the residual of a piecewise-linear grid from the later half of its surpluses.
+
+    Beside a jump, the residual stays as high as those surpluses however far the grid is refined.
+    """
 
     def __init__(self) -> None:
         self._hats = np.empty((2, 0))
@@ -31,7 +35,7 @@ class LatestHats:
         self._hats = np.hstack([self._hats, [heights.ravel(), widths]])
 
     def residual(self, points: int) -> float:
-        """Return the largest residual that so many random `points` are to reckon with."""
+        """Return the largest ‖s_j‖ min(N E[|φ_j|], 1) in that half, for N random `points`."""
         heights, widths = self._hats[:, self._hats.shape[1] // 2 + 1 :]
         return float(np.max(heights * np.minimum(points * widths, 1), initial=0))
 
@@ -41,15 +45,22 @@ class LatestHats:
 
 
 class RareValues(NamedTuple):
-    """The next increments may live on values of discrete inputs that no random point has taken."""
+    """Estimates the residual at values of discrete inputs that the random points may have missed.
+
+    It takes the grid's next increments, each of which is zero except at some such values.
+    """
 
     surplus_norms: Array
-    """As expected of each increment."""
+    """The predicted surplus norm of each increment."""
     supports: Array
     """The probability of the values to which each is confined."""
 
     def residual(self, points: int) -> float:
-        """Return their mean height, over those that not every Sobol sequence has a point in."""
+        """Return the mean height of the increments whose support is rare for N random `points`.
+
+        A support is rare if it expects fewer points than there are Sobol sequences. The height is
+        the sum of those surplus norms over their total probability, or over 1/N if that is more.
+        """
         rare = self.supports < min(TUNING.replications / points, 1)
         probability = min(float(self.supports[rare].sum()), 1)
         return float(self.surplus_norms[rare].sum()) / max(probability, 1 / points)
@@ -62,11 +73,14 @@ class _End(NamedTuple):
     """The probability of what lies further out."""
     surplus: float = 0.0
     next_surplus: float = 0.0
-    """That of a node further out, if the ratio to the outermost node before it continues."""
+    """The surplus predicted further out: this one times its ratio, at most 1, to the one before."""
 
 
 class OutermostNodes:
-    """Toward a singularity at the end of an input's range, the outermost surpluses do not fall."""
+    """Estimates the residual of a polynomial grid beyond the outermost nodes of each axis.
+
+    It extrapolates the surpluses there, which do not fall toward a singularity at an input's end.
+    """
 
     def __init__(self) -> None:
         self._ends: dict[tuple[int, int], _End] = {}
@@ -85,15 +99,18 @@ class OutermostNodes:
                     self._ends[axis, side] = _End(beyond[node], surplus, surplus * ratio)
 
     def residual(self, points: int) -> float:
-        """Return the largest residual that so many random `points` are to reckon with."""
+        """Return the largest such estimate, for this many random `points`."""
         return max((guess for _, guess in self._guesses(points)), default=0.0)
 
     def axes_above(self, residual: float, points: int) -> frozenset[int]:
-        """Return the axes on which that exceeds `residual`. A node further out would settle it."""
+        """Return the axes whose estimate exceeds `residual`. A node further out would test it."""
         return frozenset(axis for axis, guess in self._guesses(points) if guess > residual)
 
     def _guesses(self, points: int) -> Iterator[tuple[int, float]]:
-        """An end that each Sobol sequence has a point beyond needs no guess."""
+        """Yield the axis and the estimate of each end that the random `points` seldom pass.
+
+        An end is skipped if it expects as many points beyond it as there are Sobol sequences.
+        """
         for (axis, _), end in self._ends.items():
             if (hits := points * end.beyond) < TUNING.replications:
                 yield axis, float(end.next_surplus * min(hits, 1))

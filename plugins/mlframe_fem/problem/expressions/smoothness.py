@@ -16,6 +16,8 @@ _ANALYTIC = np.exp, np.sin, np.cos, np.sinh, np.cosh, np.reciprocal, np.power, n
 def is_smooth(node: Node, names: Set[str]) -> bool:
     """Return whether `node` is analytic in `names`, with no narrow feature.
 
+    Poles and branch points, as in 1 / k and k^0.5, pass this test. `has_no_pole` finds those.
+
     >>> from mlframe_fem.problem.expressions.parser import parse
     >>> [is_smooth(parse(text), {"k"}) for text in ("exp(k * abs(x))", "abs(k - x)")]
     [True, False]
