@@ -178,7 +178,13 @@ def test_an_exceedance_of_a_smooth_model_is_not_smooth():
 
 
 @pytest.mark.parametrize(
-    ("coefficient", "smooth"), [("exp(k * x)", True), ("1 + abs(k - 1.5)", False)]
+    ("coefficient", "smooth"),
+    [
+        ("exp(k * x)", True),
+        ("1 + abs(k - 1.5)", False),
+        ("1 + (k - 1)^0.5", False),
+        ("1 + 1 / (k - 0.99)", False),
+    ],
 )
 def test_diffusion_vouches_only_for_smooth_expressions(coefficient, smooth):
     options = {"coefficient": coefficient, "source": 1, "quantity": "integral"}

@@ -4,6 +4,7 @@ import argparse
 import json
 import signal
 import sys
+import threading
 import warnings
 from contextlib import redirect_stdout
 from dataclasses import asdict
@@ -89,6 +90,8 @@ def _set_up(arguments: argparse.Namespace) -> Estimator:
 
 def _to_the_end(estimator: Estimator) -> Result:
     """Run until done, or return the partial result after Ctrl-C or a batch system's SIGTERM."""
+    if threading.current_thread() is not threading.main_thread():  # it gets no signals
+        return _with_progress(estimator)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return _with_progress(estimator)

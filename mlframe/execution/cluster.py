@@ -58,7 +58,7 @@ class Cluster(Pool):
         return 2 * self.count
 
     @property
-    def deserted(self) -> bool:
+    def has_no_worker(self) -> bool:
         return self._client is not None and not self._threads()
 
     def submit(self, level: int, points: Array) -> Future[Any]:

@@ -28,9 +28,9 @@ _GRACE_SECONDS = 1.0
 """The time that batches in flight get to finish after a failure. With a checkpoint there is no
 limit."""
 
-_SUSPECT, _GUILTY = 2, 4
-"""A batch is lost when its worker dies. After `_SUSPECT` losses it is halved and runs alone. A
-single point with `_GUILTY` losses raises a `ModelError`."""
+_LOSSES_TO_HALVE, _LOSSES_TO_FAIL = 2, 4
+"""A batch is lost when its worker dies. After the first number of losses it is halved and runs
+alone. After the second, a single point raises a `ModelError`."""
 
 
 @dataclass(eq=False)
@@ -107,7 +107,9 @@ class Dispatcher:
         self._queue, self._lost = deque(sorted(jobs, key=lambda job: -job.level)), deque()
         try:
             while self._queue or self._lost or self._in_flight:
-                if time.monotonic() > deadline and (self._ledger.solves or self._pool.deserted):
+                if time.monotonic() > deadline and (
+                    self._ledger.solves or self._pool.has_no_worker
+                ):
                     return False
                 self._step()
             return True
@@ -135,7 +137,7 @@ class Dispatcher:
         own = next(filter(self._is_for_caller, self._queue), None) if may_work else None
         if own:
             batch = self._next_batch(own, seconds)
-            with self.interrupts.welcome():
+            with self.interrupts.allowed():
                 solved = solve(self._hierarchy.model, batch.job.level, batch.points)
             self._solved_here.add(batch.job.level)
             self._file(batch, solved)
@@ -146,7 +148,7 @@ class Dispatcher:
         elif may_work:
             self._set_up_fields()
         if self._in_flight:
-            with self.interrupts.welcome():
+            with self.interrupts.allowed():
                 done = wait(self._in_flight, 0 if own else _BATCH_SECONDS, FIRST_COMPLETED).done
             for future in done:
                 self._collect(future)
@@ -192,7 +194,7 @@ class Dispatcher:
         widths = self._ledger.widths
         for level in {batch.job.level for batch in self._in_flight.values()} - self._fields_set_up:
             if level not in widths and level - 1 in widths:
-                with self.interrupts.welcome():
+                with self.interrupts.allowed():
                     self._hierarchy.set_up(level, widths[level - 1])
                 self._fields_set_up.add(level)
 
@@ -206,7 +208,9 @@ class Dispatcher:
             seconds += job.waiting * (ledger.pace(job.level) or 0)
             numbers += job.waiting * (job.points.shape[1] + ledger.widths.get(job.level, 1))
         capacity = self._pool.capacity(seconds, numbers, spent=sum(ledger.seconds.values()))
-        if any(batch.losses >= _SUSPECT for batch in (*self._lost, *self._in_flight.values())):
+        if any(
+            batch.losses >= _LOSSES_TO_HALVE for batch in (*self._lost, *self._in_flight.values())
+        ):
             capacity = 1
         share = max(seconds / (3 * self._pool.count), _BATCH_SECONDS / 40)
         return capacity, min(_BATCH_SECONDS, share) if capacity else _BATCH_SECONDS
@@ -243,9 +247,9 @@ class Dispatcher:
     def _lose(self, batch: _Batch, error: BaseException) -> None:
         self._broken, batch = True, replace(batch, losses=batch.losses + 1)
         middle = (batch.start + batch.stop) // 2
-        if batch.losses >= _SUSPECT and middle > batch.start:
+        if batch.losses >= _LOSSES_TO_HALVE and middle > batch.start:
             self._lost.extendleft([replace(batch, start=middle), replace(batch, stop=middle)])
-        elif batch.losses >= _GUILTY:
+        elif batch.losses >= _LOSSES_TO_FAIL:
             reason = " ".join(describe(error).split())[:160]
             raise ModelError(
                 batch.job.level, batch.points[0], f"its worker died each time ({reason})"
@@ -255,7 +259,7 @@ class Dispatcher:
 
     def _salvage(self, seconds: float | None) -> None:
         """Wait up to `seconds` for batches in flight, keep their outputs, and ignore failures."""
-        with self.interrupts.welcome() if seconds != 0 else nullcontext():
+        with self.interrupts.allowed() if seconds != 0 else nullcontext():
             done = wait(self._in_flight, seconds).done if self._in_flight else ()
         for future in done:
             with suppress(MlframeError):

@@ -84,7 +84,7 @@ class Evaluator:
 
     def pause(self) -> None:
         """Let the run end here: raise a deferred Ctrl-C, or `Stop` if the time has run out."""
-        with self._dispatcher.interrupts.welcome():
+        with self._dispatcher.interrupts.allowed():
             if self.ledger.solves:  # the first solve is made whatever the limit
                 self.limits.check_time()
 
@@ -98,7 +98,7 @@ class Evaluator:
         stated, model = self._hierarchy.capabilities.discretisation_error, self._hierarchy.model
         self.pause()
         start = time.perf_counter()
-        with self._dispatcher.interrupts.welcome():
+        with self._dispatcher.interrupts.allowed():
             bounds = stated(level, points_for(model, level)[0](points)) if stated else None
         if bounds is not None:
             self.ledger.error_bound_seconds[level] = time.perf_counter() - start

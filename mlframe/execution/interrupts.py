@@ -14,12 +14,12 @@ class Interrupts:
     signal that is ignored stays so, as SIGINT is in a script's background job, and a user's own
     handler stays in place.
 
-    Within `deferred`, the first signal is raised only inside a `welcome` block, and waits for the
+    Within `deferred`, the first signal is raised only inside an `allowed` block, and waits for the
     next one if need be. A second signal is raised at once.
     """
 
     def __init__(self) -> None:
-        self._welcome = self._waiting = False
+        self._is_allowed = self._waiting = False
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
@@ -40,17 +40,17 @@ class Interrupts:
                 signal.signal(number, signal.default_int_handler)
 
     @contextmanager
-    def welcome(self) -> Iterator[None]:
+    def allowed(self) -> Iterator[None]:
         """Mark a block that is safe to interrupt. A signal that was waiting is raised on entry."""
-        self._welcome = True
+        self._is_allowed = True
         try:
             if self._waiting:
                 raise KeyboardInterrupt
             yield
         finally:
-            self._welcome = False
+            self._is_allowed = False
 
     def _handle(self, *_: Any) -> None:
-        urgent, self._waiting = self._welcome or self._waiting, True
+        urgent, self._waiting = self._is_allowed or self._waiting, True
         if urgent:
             raise KeyboardInterrupt

@@ -25,7 +25,7 @@ class Pool(ABC):
     """Whether the calling process solves batches as well."""
 
     @property
-    def deserted(self) -> bool:
+    def has_no_worker(self) -> bool:
         """Whether it has no worker at all, so that a batch may wait for ever."""
         return False
 

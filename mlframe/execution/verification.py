@@ -29,7 +29,7 @@ _SHARE_OF_TOLERANCE = 0.1
 _ZERO = 1e-12
 """An output of either sign that is so small beside the largest is zero but for rounding."""
 
-_SUSPECTS, _COMPANY = 4, 4
+_MOST_DIFFERING, _MOST_OTHERS = 4, 4
 """For step 2: the most differing points to solve again, and the most other points to put in a batch
 with them."""
 
@@ -112,11 +112,11 @@ def verify(stored: Excerpt, count: int, solve: Solve, allowed: Array, noisy: boo
     gaps = np.abs(new - old)
     if not (differs := gaps > allowed).any():
         return Verdict()
-    suspects = np.flatnonzero(differs.any(axis=1))[:_SUSPECTS]
+    differing = np.flatnonzero(differs.any(axis=1))[:_MOST_DIFFERING]
     unheard_of = ~_occur_in(new, stored.outputs)
     indicator = not unheard_of[differs].any()
-    for again in _repeats(stored, points[suspects], solve, indicator):
-        noises = np.abs(again - new[suspects]).reshape(-1, old.shape[1])
+    for again in _repeats(stored, points[differing], solve, indicator):
+        noises = np.abs(again - new[differing]).reshape(-1, old.shape[1])
         if noisy or (noises > allowed).any():
             break
     else:
@@ -134,8 +134,8 @@ def _repeats(stored: Excerpt, points: Array, solve: Solve, indicator: bool) -> I
     converged. An `indicator`, or any output with few values, may be noisy and yet repeat often.
     """
     yield solve(list(points[:, None]))[None]
-    company = stored.points[_evenly(stored.impartial, min(stored.count // 4 + 1, _COMPANY))]
-    yield solve([np.vstack([points, company])])[None, : len(points)]
+    others = stored.points[_evenly(stored.impartial, min(stored.count // 4 + 1, _MOST_OTHERS))]
+    yield solve([np.vstack([points, others])])[None, : len(points)]
     times, most = 2, np.clip(stored.count, *_INDICATOR_SOLVES)
     while indicator and 2 * times * len(points) <= most:
         yield solve([np.tile(points, (times, 1))]).reshape(times, len(points), -1)

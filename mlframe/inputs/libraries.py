@@ -174,7 +174,7 @@ def _chaospy_integers(marginal: Any) -> Group:
 def _chaospy_marginal(marginal: Any) -> Group:
     def quantile(probabilities: Array) -> Array:
         values = np.reshape(marginal.inv(np.ravel(probabilities)), np.shape(probabilities))
-        return np.asarray(np.round(values) if marginal.interpret_as_integer else values, float)
+        return np.asarray(values, float)
 
     def cdf(values: Array) -> Array:
         return np.reshape(marginal.fwd(np.ravel(values)), np.shape(values))

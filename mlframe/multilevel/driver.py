@@ -42,7 +42,7 @@ def drive(
             or pays_to_refine(budget, terms, run.costs.of_solve)
             or noise_calls_for_level(seen, budget, terms, settings)
         ):
-            run.pilot.prepare_level()
+            run.pilot.prepare_level(settings)
             run.pilot.add_level(choose_extrapolation(seen, budget, terms, settings))
         elif higher := without_noisy_level(seen, budget, terms, settings):
             run.pilot.reweigh(higher)

@@ -68,9 +68,9 @@ class Pilot:
         self._ask_for_error(self._sum.level)
         return len(points)
 
-    def prepare_level(self) -> None:
+    def prepare_level(self, settings: Settings) -> None:
         """Solve the pilot points on the next level, and with it on any that are sure to follow."""
-        settings, level = self._settings, self._sum.level + 1
+        level = self._sum.level + 1
         self._ask_for_error(level)
         if settings.multilevel and settings.spatial_estimate == "rate":
             may_be_last = self._sum.hierarchy.capabilities.discretisation_error is not None

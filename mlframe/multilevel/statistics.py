@@ -150,6 +150,8 @@ class Variance(Mean):
         return np.hstack([distances**2, self.weight * distances])
 
     def finish(self, mean: Array) -> tuple[Array, float]:
+        # An error e in E[D] moves its square by at most (2 |E[D]| + e) e. The 0.2 stands for e / w,
+        # so the bound holds once the mean is known to a fifth of the standard deviation.
         distance = self.to_outputs(mean[None])[0]
         slope = 2 * float(np.max(np.abs(distance) / self.weight)) + 0.2
         return np.maximum(mean[: len(distance)] - distance**2, 0), math.hypot(1, slope)

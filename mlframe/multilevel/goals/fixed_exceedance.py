@@ -13,7 +13,7 @@ from mlframe.config.settings import Settings
 from mlframe.errors import Stop
 from mlframe.multilevel.assessment import Outcome, assess
 from mlframe.multilevel.goals.design import REPLICATIONS
-from mlframe.multilevel.goals.loop import Standing, raise_stop
+from mlframe.multilevel.goals.loop import GoalErrors, raise_stop
 from mlframe.multilevel.run import Run
 from mlframe.multilevel.statistics import Exceedance
 from mlframe.multilevel.surrogate import surrogate_of
@@ -39,12 +39,12 @@ class FixedExceedance:
         self._run = run
         self._outcome: Outcome | None = None
 
-    def measure(self, settings: Settings) -> Standing:
+    def measure(self, settings: Settings) -> GoalErrors:
         """The errors. No step can lower them."""
         found = self._outcome = self._counted(settings)
         stop = Stop(Reason.FIXED_SAMPLES, "the fixed `samples` do not meet the tolerance")
         error = found.spatial + found.sampling
-        return Standing(0.0, error, found.tolerance, 0.0, partial(raise_stop, stop))
+        return GoalErrors(0.0, error, found.tolerance, 0.0, partial(raise_stop, stop))
 
     def outcome(self, settings: Settings) -> Outcome:
         """The probability and its errors."""

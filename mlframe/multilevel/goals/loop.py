@@ -28,7 +28,7 @@ _MOST_NODES = 5000
 
 
 @dataclass(frozen=True)
-class Standing:
+class GoalErrors:
     """The errors of what a goal puts its tolerance on, and what would lower them."""
 
     bias: float
@@ -53,7 +53,7 @@ class Standing:
 class Goal(Protocol):
     """What a tolerance is on, where that is not the mean of a statistic's values."""
 
-    def measure(self, settings: Settings) -> Standing:
+    def measure(self, settings: Settings) -> GoalErrors:
         """Take any first samples that the present levels need, and estimate the errors."""
 
     def outcome(self, settings: Settings) -> Outcome:
@@ -87,7 +87,7 @@ def drive_to_goal(
         ):
             raise stop
         terms = summarise_terms(run, error_model.fit(run.sum.histories()))
-        run.pilot.prepare_level()
+        run.pilot.prepare_level(settings)
         run.pilot.add_level(choose_extrapolation(evidence(run, wanted), budget, terms, wanted))
 
     run.pilot.start()
@@ -118,7 +118,7 @@ def raise_stop(stop: Stop) -> None:
     raise stop
 
 
-def _is_sampled_enough(now: Standing, floor: float) -> bool:
+def _is_sampled_enough(now: GoalErrors, floor: float) -> bool:
     """Whether a run that can add no level should end: samples would not help, or hardly."""
     if floor < TUNING.max_splitting * now.tolerance:
         return False

@@ -17,7 +17,7 @@ from mlframe.arrays import Array
 from mlframe.config.settings import Settings
 from mlframe.errors import ConfigError
 from mlframe.multilevel.assessment import Outcome, outcome
-from mlframe.multilevel.goals.loop import Standing, grid_may_grow
+from mlframe.multilevel.goals.loop import GoalErrors, grid_may_grow
 from mlframe.multilevel.goals.pick_freeze import PickFreeze
 from mlframe.multilevel.goals.tuning import TUNING
 from mlframe.multilevel.run import Run
@@ -47,7 +47,7 @@ class SobolGoal:
         self._rows = PickFreeze(run, self._sets.columns, seed)
         self._table: IndexTable | None = None
 
-    def measure(self, settings: Settings) -> Standing:
+    def measure(self, settings: Settings) -> GoalErrors:
         """The largest error of any index."""
         run, tolerance = self._run, _tolerance(settings)
         run.evaluator.pause()
@@ -71,7 +71,7 @@ class SobolGoal:
         bias = float(total[worst] - sampling[worst]) if math.isfinite(sample.bias) else math.inf
         step = self._next_step(candidates, candidates[int(chosen[worst])], worst)
         for_outputs = tolerance * run.sum.terms[0].std
-        return Standing(bias, float(sampling[worst]), tolerance, for_outputs, step)
+        return GoalErrors(bias, float(sampling[worst]), tolerance, for_outputs, step)
 
     def outcome(self, settings: Settings) -> Outcome:
         """The mean with its own errors, and the indices with the tolerance that is on them."""

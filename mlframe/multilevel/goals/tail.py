@@ -23,7 +23,7 @@ from mlframe.multilevel.assessment import (
     pointwise_bias,
     relative_rounding,
 )
-from mlframe.multilevel.goals.loop import Standing, grid_may_grow, raise_stop
+from mlframe.multilevel.goals.loop import GoalErrors, grid_may_grow, raise_stop
 from mlframe.multilevel.goals.tail_estimate import Part, Tail, aligned
 from mlframe.multilevel.goals.tail_plan import (
     FIRST_ROWS,
@@ -84,7 +84,7 @@ class TailGoal:
         self._least_draws = _FIRST_DRAWS
         self._outcome: Outcome | None = None
 
-    def measure(self, settings: Settings) -> Standing:
+    def measure(self, settings: Settings) -> GoalErrors:
         """The errors of the probability or the quantile."""
         run, risk = self._run, risk_for(settings.confidence)
         question = self._question = self._question or Question.of(run)
@@ -115,7 +115,7 @@ class TailGoal:
         )
         step = self._new_search(plan, counted, settings) or step
         for_outputs = question.output_tolerance(tail, tolerance)
-        return Standing(bias.bound, sampling, tolerance, for_outputs, step, bias.floor)
+        return GoalErrors(bias.bound, sampling, tolerance, for_outputs, step, bias.floor)
 
     def outcome(self, settings: Settings) -> Outcome:
         """The answer so far. Before the first count it is a guess of unknown error."""

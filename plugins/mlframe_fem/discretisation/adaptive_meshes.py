@@ -132,12 +132,12 @@ def _refinable(mesh: BisectedMesh) -> Any:
 
 
 def _marked(errors: Array) -> Any:
-    """Return the fewest cells that hold `marked_share` of the `errors`, the worst first."""
+    """Return the fewest cells that hold `marked_fraction` of the `errors`, the worst first."""
     with np.errstate(divide="ignore"):
         bins = np.floor(_BINS_AN_OCTAVE * np.log2(errors) + _BIN_OFFSET)
     order = np.argsort(-bins, kind="stable")
     totals = np.cumsum(np.exp2(bins[order] / _BINS_AN_OCTAVE))
-    return order[: np.searchsorted(totals, TUNING.marked_share * totals[-1]) + 1]
+    return order[: np.searchsorted(totals, TUNING.marked_fraction * totals[-1]) + 1]
 
 
 def _left_alone(mesh: BisectedMesh) -> Any:

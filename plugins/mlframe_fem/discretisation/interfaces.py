@@ -46,9 +46,8 @@ def interface_conditions(equation: Equation, quantity: Quantity) -> tuple[list[N
     """Return the conditions on the coefficient's diagonal, and those in all other formulas."""
     diagonal, others = list[Node](), integrands(quantity)
     for term in equation.terms:
-        is_diagonal = term.diffusive and all(i == j for i, j in term.derivatives)
         if term.part is None:
-            (diagonal if is_diagonal else others).append(term.factor)
+            (diagonal if term.is_on_diagonal else others).append(term.factor)
     names = equation.symbols.coordinate_names
     return list(spatial_conditions(diagonal, names)), list(spatial_conditions(others, names))
 
@@ -173,7 +172,7 @@ def contrasts(equation: Equation, space: Space, found: Misplacement, batch: Batc
 
     ratios = []
     for term in equation.terms:
-        if term.diffusive and all(i == j for i, j in term.derivatives):
+        if term.is_on_diagonal:
             values = equation.symbols.bind(term.factor, coordinates, indicator)(batch.inputs)
             shape = len(batch.points), count * len(cells)
             by_cell = np.broadcast_to(values, shape).reshape(-1, count, len(cells))

@@ -12,7 +12,7 @@ class Tuning:
 
     # Adaptive meshes
 
-    marked_share: float = 0.5
+    marked_fraction: float = 0.5
     """A step refines the cells that hold this share of the error. It is the customary value of
     Dörfler's parameter: less takes more steps, and more refines almost uniformly."""
 

@@ -14,6 +14,7 @@ from mlframe import Array, ModelError
 from mlframe_fem.discretisation.assembly import ElementTensor
 from mlframe_fem.discretisation.data import Batch, FormulaEvaluator, Part, indefinite
 from mlframe_fem.discretisation.quadrature_points import QuadraturePoints, on_facets
+from mlframe_fem.meshes.geometry import connected_components
 from mlframe_fem.problem.equation import LOAD, MASS, Equation, Term
 from mlframe_fem.solvers import lanes
 from mlframe_fem.solvers.ordering import inverse
@@ -70,6 +71,7 @@ class Matrices:
             coupled[integral.cells] |= integral.tensor.nonzero()
         unknowns = _numbers(space.size, free)[nodes]
         self.pattern, self._slots = SparsityPattern.from_cells(len(free), unknowns, coupled)
+        self._floating = _components_without_dirichlet_nodes(equation, nodes, unknowns)
 
         # Each pair of an unknown and a Dirichlet node in a cell has a slot of its own.
         cells = np.flatnonzero((unknowns < 0).any(axis=0) & inhomogeneous)
@@ -120,7 +122,23 @@ class Matrices:
         if not unique.all():
             cause = "the solution is not unique: all reaction and Robin coefficients are 0"
             raise ModelError(batch.level, batch.points[unique.argmin()], cause)
+        if self._floating:
+            self._check_floating_components(batch, np.zeros_like(entries))
         return entries, contrasts
+
+    def _check_floating_components(self, batch: Batch, masses: Array) -> None:
+        """Require a reaction or a Robin coefficient in each component without Dirichlet nodes."""
+        for integral in (each for each in self._integrals if each.term.derivatives == MASS):
+            for part in integral.factor.by_parts(batch):
+                integral.add(part, masses)
+        for slots in (self._slots[cells] for cells in self._floating):
+            unique = masses[:, slots[slots >= 0]].any(axis=1).ravel()
+            if not unique.all():
+                cause = (
+                    "the solution is not unique: in one piece of the mesh there is no Dirichlet "
+                    "part, and all reaction and Robin coefficients are 0"
+                )
+                raise ModelError(batch.level, batch.points[unique.argmin()], cause)
 
     def lift(self, entries: Array, u: Array, loads: Array) -> None:
         """Subtract A_FD g_D from `loads`, given the `entries` and g_D in `u`, (samples, nodes)."""
@@ -132,7 +150,7 @@ class Matrices:
         """Return one block of A_FF for the coefficient 1 and no other term, (entries, LANES)."""
         entries = np.zeros(len(self.pattern.columns) + len(self._mixed_rows))
         for integral in self._integrals:
-            if _is_on_diagonal(integral.term):
+            if integral.term.is_on_diagonal:
                 integral.tensor.add_for_unit_factor(integral.slots, entries)
         return np.repeat(entries[: len(self.pattern.columns), None], lanes.LANES, axis=1)
 
@@ -150,7 +168,7 @@ class Matrices:
                     raise self.coefficient.failure(batch, bad, cause, parts[0].positions)
             for integral, part, low, high in zip(integrals, parts, lowest, highest, strict=True):
                 integral.add(part, entries)
-                if _is_on_diagonal(integral.term):
+                if integral.term.is_on_diagonal:
                     np.minimum(low, part.lowest, out=low)
                     np.maximum(high, part.highest, out=high)
         with np.errstate(over="ignore"):
@@ -214,6 +232,14 @@ def _numbers(size: int, nodes: Any) -> Any:
     return numbers
 
 
-def _is_on_diagonal(term: Term) -> bool:
-    """Return whether `term` is a scalar diffusion coefficient, or on the diagonal of a matrix."""
-    return term.diffusive and all(i == j for i, j in term.derivatives)
+def _components_without_dirichlet_nodes(equation: Equation, nodes: Any, unknowns: Any) -> list[Any]:
+    """Return the cells of each such component, if the mesh has several and they need a check.
+
+    Without a reaction or a Robin part, `read_equation` has refused such a mesh already.
+    """
+    has_mass_term = any(term.derivatives == MASS for term in equation.terms)
+    if not (has_mass_term and connected_components(equation.symbols.domain.mesh.t).any()):
+        return []
+    components = connected_components(nodes)
+    with_dirichlet = components[(unknowns < 0).any(axis=0)]
+    return [np.flatnonzero(components == n) for n in np.setdiff1d(components, with_dirichlet)]

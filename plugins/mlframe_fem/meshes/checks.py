@@ -107,7 +107,7 @@ def _contacts(mesh: Cells, sides: Any, cells: Any) -> Iterator[Finding]:
     if hits.max() < len(cells):
         found = np.unique(hits)
         centres = _mapped(mesh, cells[found], on_facets[:, found])
-        pieces = geometry.pieces(refdom, mesh.nodes)
+        pieces = geometry.facet_connected_components(refdom, mesh.nodes)
         one_piece = (pieces[owners[hits]] == pieces[others]).all()
         if one_piece and _in_pairs(centres, np.linalg.norm(probes[:, found] - centres, axis=0)):
             yield Finding(

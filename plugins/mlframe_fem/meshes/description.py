@@ -35,7 +35,7 @@ def describe(domain: Domain) -> list[str]:
     curved = "curved " * (nodes.shape[1] > mesh.refdom.nnodes)
     box = " × ".join(f"[{axis.min():.6g}, {axis.max():.6g}]" for axis in nodes)
     size = f"{_MEASURES[mesh.dim()]} {_measure(mesh, nodes):.6g}"
-    pieces = len(np.unique(geometry.connected_components(mesh)))
+    pieces = len(np.unique(geometry.connected_components(mesh.t)))
     apart = f", in {pieces} separate pieces" * (pieces > 1)
 
     def facets(mask: Any) -> str:

@@ -112,20 +112,20 @@ def neighbours(refdom: Any, nodes: Any, passable: Any = True) -> Any:
     return csr_array(links, shape=(nodes.shape[1],) * 2)
 
 
-def pieces(refdom: Any, nodes: Any) -> Any:
+def facet_connected_components(refdom: Any, nodes: Any) -> Any:
     """Number the sets of cells that are joined by facets, and return each cell's, (cells,)."""
     from scipy.sparse import csgraph
 
     return csgraph.connected_components(neighbours(refdom, nodes), directed=False)[1]
 
 
-def connected_components(mesh: Any) -> Any:
-    """Return for each cell the number of its connected component of the mesh, (cells,)."""
+def connected_components(nodes: Any) -> Any:
+    """Number the sets of cells that are joined by `nodes`, (nodes of a cell, cells), likewise."""
     from scipy.sparse import coo_array, csgraph
 
-    links = np.ones(mesh.t.size), (mesh.t.ravel(), np.tile(mesh.t[0], len(mesh.t)))
-    graph = coo_array(links, shape=(mesh.p.shape[1],) * 2)
-    return csgraph.connected_components(graph, directed=False)[1][mesh.t[0]]
+    links = np.ones(nodes.size), (nodes.ravel(), np.tile(nodes[0], len(nodes)))
+    graph = coo_array(links, shape=(nodes.max() + 1,) * 2)
+    return csgraph.connected_components(graph, directed=False)[1][nodes[0]]
 
 
 def cell_facet_keys(refdom: Any, nodes: Any) -> Any:

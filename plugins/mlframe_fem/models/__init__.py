@@ -5,7 +5,7 @@
 - `diffusion` and `user_pde` have the models' classes, and `base` has what those share.
 - `pilot_samples` has the fixed samples for which meshes are adapted and multigrid is set up.
 - `alternatives` decides when another order or other meshes would be cheaper.
-- `field_kernels` has the compiled loops that prolong fields and compute their norms.
+- `field_kernels` has the compiled loop that computes the norms of fields.
 
 This package may import every other folder of the plugin. Every run imports this file and
 `factories`, so neither may import the others at module level.

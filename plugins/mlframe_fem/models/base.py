@@ -259,10 +259,7 @@ class NodalField(FiniteElementModel):
         """Interpolate the fields `values` of level − 1 at the nodes of `level`."""
         key = "prolongation", level
         matrix = self._cache.get(key, lambda: SharedMatrix(self.prolongation(level)))
-        rows = np.require(self._checked(level - 1, values), float, ["C", "W"])
-        finer = np.empty((len(rows), matrix.height))
-        field_kernels.products(*matrix.csr, rows, finer)
-        return finer
+        return matrix.apply_to_rows(self._checked(level - 1, values))
 
     def norm(self, level: int, values: Array) -> Array:
         """Return the norm √(vᵀ G v) of each field v on `level`, (M,), for the Gram matrix G."""

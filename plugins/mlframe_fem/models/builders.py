@@ -60,16 +60,16 @@ class Builder(ABC):
             self._fields, spaces, self._folder, self._checkpoint_inputs, self._expansions
         )
         self._expansions = random.truncated
-        laws = [each.law for each in random.truncated.values() for _ in each.eigenvalues]
-        if laws:  # the modes take memory, which may lower the finest level
-            spaces = SpaceHierarchy(meshes, order, degree, modes=len(laws))
+        distributions = [each.law for each in random.truncated.values() for _ in each.eigenvalues]
+        if distributions:  # the modes take memory, which may lower the finest level
+            spaces = SpaceHierarchy(meshes, order, degree, modes=len(distributions))
 
         def model(with_remainders: bool) -> FiniteElementModel:
             growing: dict[str, GrowingField] = {**random.whole}
             growing |= random.remainders(spaces) if with_remainders else {}
             symbols = Symbols(self._names, spaces.common_domain(), random.truncated, growing)
-            pilot = PilotSamples(symbols, self._pilot_points, standard_scores(laws))
-            untruncated = partial(model, True) if laws and not with_remainders else None
+            pilot = PilotSamples(symbols, self._pilot_points, standard_scores(distributions))
+            untruncated = partial(model, True) if distributions and not with_remainders else None
             return self._model(
                 Setting(spaces, symbols, pilot, untruncated, self.on, self._order_is_free)
             )

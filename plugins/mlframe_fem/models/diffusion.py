@@ -24,7 +24,7 @@ from mlframe_fem.models.alternatives import (
 )
 from mlframe_fem.models.base import Alternative, FiniteElementModel, NodalField, Setting, in_batches
 from mlframe_fem.problem.equation import Equation
-from mlframe_fem.problem.expressions.smoothness import is_smooth
+from mlframe_fem.problem.expressions.smoothness import has_no_pole, is_smooth
 from mlframe_fem.problem.quantities import (
     Field,
     NamedQuantities,
@@ -69,7 +69,8 @@ class Diffusion(FiniteElementModel):
         equation = self._equation
         formulas = [*(t.factor for t in equation.terms), *(node for _, node in equation.dirichlet)]
         random = {*equation.symbols.random_names, "a", "u", "ux", "uy", "uz"}
-        return all(is_smooth(node, random) for node in (*formulas, *integrands(self._quantity)))
+        formulas += integrands(self._quantity)
+        return all(is_smooth(node, random) and has_no_pole(node, random) for node in formulas)
 
     @property
     def discretisation_error(self) -> Callable[[int, Array], Array | None] | None:

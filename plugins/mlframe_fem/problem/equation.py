@@ -53,6 +53,11 @@ class Term:
         """Whether the term belongs to ∫ a ∇u·∇v."""
         return self.derivatives not in (MASS, LOAD)
 
+    @property
+    def is_on_diagonal(self) -> bool:
+        """Whether it has a scalar diffusion coefficient, or a diagonal entry of a matrix one."""
+        return self.diffusive and all(i == j for i, j in self.derivatives)
+
 
 @dataclass(frozen=True)
 class Equation:
@@ -185,7 +190,7 @@ def _check_unique(equation: Equation, domain: Domain) -> None:
             constrained |= True if term.part is None else domain.facets(term.part).any(axis=0)
     if constrained.all():
         return
-    components = geometry.connected_components(domain.mesh)
+    components = geometry.connected_components(domain.mesh.t)
     singular = ~np.isin(components, components[constrained])
     if singular.any():
         corners = domain.mesh.p[:, domain.mesh.t[:, singular.argmax()]]

@@ -71,14 +71,16 @@ class _Search:
         self._ideal_iterations = self._digits * systems.order
         self._ideal = partial(costs.ideal_multigrid, systems.pattern, self._ideal_iterations)
         self._algebraic_set_up = costs.algebraic_set_up(systems.pattern, systems.order)
-        self._one_each_cost = lanes.LANES * (self._algebraic_set_up + self._ideal(algebraic=True))
+        self._own_hierarchies_cost = lanes.LANES * (
+            self._algebraic_set_up + self._ideal(algebraic=True)
+        )
 
     def cheapest(self, geometric: Iterable[Any] | None) -> Solver:
         blocks, ideal = self._blocks, self._ideal
         candidates: list[tuple[float, Callable[[], _Examined]]] = [
             (blocks * self._factorisation * TUNING.thin_mesh_saving, self._direct),
             (blocks * ideal(algebraic=True) + self._algebraic_set_up, partial(self._shared, ())),
-            (blocks * self._one_each_cost, self._one_each),
+            (blocks * self._own_hierarchies_cost, self._own_hierarchies),
         ]
         if geometric is not None:
             candidates.append((blocks * ideal(algebraic=False), partial(self._shared, geometric)))
@@ -101,7 +103,7 @@ class _Search:
         cost = self._blocks * costs.multigrid(method.hierarchy, iterations)
         return _Examined(cost, partial(self._multigrid_solver, method, iterations))
 
-    def _one_each(self) -> _Examined:
+    def _own_hierarchies(self) -> _Examined:
         """Examine giving each sample its own hierarchy, by a trial on the highest contrast.
 
         The solver still tries a shared hierarchy first, and builds a sample's own if that fails.
@@ -111,9 +113,9 @@ class _Search:
         contrasts = None if contrasts is None else contrasts[hardest]
         method, iterations = self._tried((), typical.take(hardest, axis=1), contrasts)
         solving = costs.multigrid(method.hierarchy, iterations)
-        self._one_each_cost = lanes.LANES * (self._algebraic_set_up + solving)
+        self._own_hierarchies_cost = lanes.LANES * (self._algebraic_set_up + solving)
         finish = partial(self._multigrid_solver, method, iterations)
-        return _Examined(self._blocks * self._one_each_cost, finish)
+        return _Examined(self._blocks * self._own_hierarchies_cost, finish)
 
     def _multigrid_solver(self, method: Method, iterations: float) -> MultigridSolver:
         return MultigridSolver(
@@ -122,7 +124,7 @@ class _Search:
             self._tolerance,
             iterations,
             self._factorisation,
-            self._one_each_cost,
+            self._own_hierarchies_cost,
         )
 
     def _tried(

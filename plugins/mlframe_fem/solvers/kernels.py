@@ -63,14 +63,24 @@ def multiply(
 
 @kernel
 def multiply_rows(starts: Indices, columns: Indices, data: Array, x: Array, y: Array) -> None:
-    """Set y[m] = S x[m] for each row m of x, (samples, n), which is not interleaved."""
-    for m in range(len(x)):
-        source, target = x[m], y[m]
-        for i in range(len(target)):
-            total = 0.0
+    """Set y[m] = S x[m] for each row m of x, (samples, n), which is not interleaved.
+
+    Interleaving would take as long as a single product. So this reads four rows at a time where
+    they are, and the last row stands in for any that are missing. No row affects another's result.
+    """
+    last = len(x) - 1
+    for m in range(0, len(x), 4):
+        m1, m2, m3 = min(m + 1, last), min(m + 2, last), min(m + 3, last)
+        x0, x1, x2, x3, y0, y1, y2, y3 = x[m], x[m1], x[m2], x[m3], y[m], y[m1], y[m2], y[m3]
+        for i in range(len(y0)):
+            s0 = s1 = s2 = s3 = 0.0
             for k in range(starts[i], starts[i + 1]):
-                total += data[k] * source[columns[k]]
-            target[i] = total
+                j, entry = columns[k], data[k]
+                s0 += entry * x0[j]
+                s1 += entry * x1[j]
+                s2 += entry * x2[j]
+                s3 += entry * x3[j]
+            y0[i], y1[i], y2[i], y3[i] = s0, s1, s2, s3
 
 
 @kernel

@@ -27,14 +27,14 @@ def polynomial_rules(
     inputs: Inputs,
     option: RuleOption,
     defaults: tuple[str, str] | None = None,
-    may_hold: bool = False,
+    may_fix: bool = False,
 ) -> list[Rule]:
     """Return a polynomial rule for each of the `inputs`, in their order.
 
     An input that `option` does not cover gets the first of the `defaults` if it is bounded, and the
     second if it is not. Without `defaults` it gets a rule that grows in small steps. A discrete
     input gets `DiscreteLeja`, whatever the `option`. A seed or a dependent discrete input has no
-    table of values and probabilities for that rule. If `may_hold` is true it is held at its median,
+    table of values and probabilities for that rule. If `may_fix` is true it is held at its median,
     by `CentreOnly`, and otherwise it is refused.
 
     Raises:
@@ -45,7 +45,7 @@ def polynomial_rules(
     rules = []
     for name, distribution in zip(inputs.names, inputs.references, strict=True):
         if distribution.discrete:
-            rules.append(_discrete_rule(name, distribution, may_hold))
+            rules.append(_discrete_rule(name, distribution, may_fix))
             continue
         rule_name = chosen.get(name, defaults[not distribution.bounded] if defaults else None)
         if rule_name is None:
@@ -72,7 +72,7 @@ def hat_rules(inputs: Inputs, local: bool) -> list[Rule]:
     rules = []
     for name, distribution in zip(inputs.names, inputs.references, strict=True):
         if distribution.discrete:
-            rules.append(_discrete_rule(name, distribution, may_hold=False))
+            rules.append(_discrete_rule(name, distribution, may_fix=False))
             continue
         if local and not distribution.bounded:
             raise ConfigError("sampler.local", f"cannot serve {name}, which is unbounded")
@@ -88,8 +88,8 @@ def check_input_names(inputs: Inputs, table: Mapping[str, object], key: str) -> 
         raise ConfigError.unknown(key, "input", name, inputs.names)
 
 
-def _discrete_rule(name: str, distribution: Reference, may_hold: bool) -> Rule:
-    if not (distribution.steps or may_hold):
+def _discrete_rule(name: str, distribution: Reference, may_fix: bool) -> Rule:
+    if not (distribution.steps or may_fix):
         cause = (
             f"a grid cannot serve {name}, which is drawn from a seed, or is discrete and dependent"
         )

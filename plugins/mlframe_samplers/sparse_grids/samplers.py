@@ -82,7 +82,7 @@ class Adaptive(_GridSampler):
         """Return a new quadrature for `task`, or raise `ConfigError` for unsuitable inputs."""
         fixed = _has_fixed_size(task)
         defaults = ("gauss-patterson", "genz-keister") if fixed else None
-        rules = polynomial_rules(task.inputs, self.rule, defaults, may_hold=not fixed)
+        rules = polynomial_rules(task.inputs, self.rule, defaults, may_fix=not fixed)
         all_axes = fixed or self.serves_as_surrogate(task.inputs)
         return _quadrature(task, rules, _adaptive_set(task, rules, max_grid_size(rules), all_axes))
 

@@ -1,5 +1,6 @@
 import json
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import yaml
@@ -90,3 +91,8 @@ def test_plugins_shows_origin_and_options(cli):
     line = next(line for line in cli("plugins")[1].splitlines() if " lagrange " in line)
     assert "mlframe-uq" in line
     assert "method = 'numerical'" in line
+
+
+def test_a_run_off_the_main_thread(cli):
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(cli, "run", "oscillator").result()[0] == 0

@@ -46,7 +46,7 @@ def test_sigterm_waits_for_a_safe_place_like_sigint():
     try:
         with interrupts.deferred():
             signal.raise_signal(signal.SIGTERM)
-            with pytest.raises(KeyboardInterrupt), interrupts.welcome():
+            with pytest.raises(KeyboardInterrupt), interrupts.allowed():
                 pass
         assert signal.getsignal(signal.SIGTERM) is signal.default_int_handler
     finally:

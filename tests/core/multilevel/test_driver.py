@@ -101,6 +101,13 @@ def test_several_outputs():
     assert result.mean == pytest.approx([SMOOTH_MEAN, 1 / 3], abs=1e-5)
 
 
+def test_nothing_is_solved_beyond_the_max_level_of_one_run():
+    recorder = Recorder()
+    with pytest.warns(mlframe.MlframeWarning, match="max_level"):
+        mlframe.build(config(recorder, tolerance=1e-6)).run(max_level=1)
+    assert {level for level, *_ in recorder.calls} == {0, 1}
+
+
 @pytest.mark.parametrize("max_level", [0, 1, 3])
 def test_max_level(max_level):
     result = stopped(config(tolerance=1e-6, max_level=max_level))

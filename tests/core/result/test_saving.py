@@ -167,3 +167,9 @@ def test_names_stay_text_in_any_report(cli, tmp_path, keys, exit_code):
         parser.feed(page)
         assert "b" not in tags
         assert name in texts
+
+
+def test_saving_below_a_file_names_the_path(tmp_path):
+    (tmp_path / "taken").write_text("")
+    with pytest.raises(mlframe.ConfigError, match=r"result\.npz: cannot be written"):
+        mlframe.estimate(config(tolerance=0.1)).save(tmp_path / "taken" / "result.npz")

@@ -24,7 +24,7 @@ def checkerboard_meshes(contrast):
     return mlframe.build(adaptive(singular.checkerboard(contrast)[0], 1)).model.spaces.meshes
 
 
-@without(marked_share=0.999)
+@without(marked_fraction=0.999)
 def a_singular_point_is_refined_far_beyond_the_rest():
     return checkerboard_meshes(100).adapted(3).mesh.widths.min() < 1e-3
 

@@ -109,6 +109,18 @@ def test_a_point_at_a_vertex_and_outside():
         solved(MESHES["triangle"], quantity={"kind": "point", "at": [2, 2]})
 
 
+@pytest.mark.parametrize("order", [1, 2])
+def test_each_piece_of_a_mesh_needs_a_reaction_of_its_own(order):
+    apart = skfem.MeshLine1(np.array([[0.0, 1, 2, 3]]), np.array([[0, 2], [1, 3]]))
+    options = {"boundary": {}, "source": 3, "order": order}
+    with pytest.raises(mlframe.ModelError, match="not unique: in one piece"):
+        solved(apart, reaction="x < 1.5", **options)
+    assert np.unique(solved(apart, reaction="1 + (x < 1.5)", **options).round(9)).tolist() == [
+        1.5,
+        3,
+    ]
+
+
 def test_problems_with_no_unique_solution():
     with pytest.raises(mlframe.ConfigError, match="boundary: the solution is not unique"):
         model(ROD, boundary={"left": {"neumann": 1}})

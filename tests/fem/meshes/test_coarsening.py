@@ -194,7 +194,7 @@ def test_holes_pieces_and_regions_of_one_cell_last_to_the_end(kind, cells):
     grain, dimension, count = volumes(coarse)[100], mesh.dim(), 0
     while coarse := coarsen(coarse):
         assert findings(coarse) == []
-        assert geometry.pieces(coarse.refdom, coarse.nodes).max() == 1
+        assert geometry.facet_connected_components(coarse.refdom, coarse.nodes).max() == 1
         assert euler_characteristic(coarse) == (1 if dimension == 2 else 3)
         assert volumes(coarse).sum() == pytest.approx(2 - 0.25**dimension)
         assert volumes(coarse)[coarse.regions["grain"]] == pytest.approx([grain])

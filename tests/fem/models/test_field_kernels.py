@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from mlframe_fem.models.field_kernels import products, quadratic_forms
+from mlframe_fem.models.field_kernels import quadratic_forms
 from mlframe_fem.solvers.shared_matrix import SharedMatrix
 
 
@@ -12,10 +12,9 @@ from mlframe_fem.solvers.shared_matrix import SharedMatrix
 def test_each_row_is_right_whatever_rows_come_with_it(count):
     random = np.random.default_rng(count)
     matrix, x = sparse.random_array((30, 30), density=0.1, rng=random), random.random((count, 30))
-    csr, y, forms = SharedMatrix(matrix).csr, np.empty((count, 30)), np.empty(count)
-    products(*csr, x, y)
+    csr, forms = SharedMatrix(matrix).csr, np.empty(count)
     quadratic_forms(*csr, x, forms)
-    assert y == pytest.approx(x @ matrix.T)
+    assert SharedMatrix(matrix).apply_to_rows(x) == pytest.approx(x @ matrix.T)
     assert forms == pytest.approx(np.diag(x @ matrix @ x.T))
     for row in range(count):
         quadratic_forms(*csr, x[row : row + 1], alone := np.empty(1))
