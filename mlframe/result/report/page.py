@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from mlframe.config.settings import Settings
 from mlframe.errors import available
 from mlframe.result.record import Record
 from mlframe.result.report import problem, statements
@@ -27,6 +28,12 @@ th, tr > :first-child { white-space: normal; overflow-wrap: normal }
 figure { margin: .8em } figcaption { font-weight: 600 } img { width: 100% }
 pre { background: #f4f6f8; padding: 1em; white-space: pre-wrap }
 """
+_ABOUT_LEVELS = (
+    "The answer is the mean on a coarse level, plus a correction for each finer one. The column h "
+    "has the mesh size; for a model that states none, it is taken to halve from level to level. "
+    "Where corrections shrink at a steady rate they are extrapolated (Richardson), so the error "
+    "from the mesh can be far below the last correction."
+)
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -42,6 +49,7 @@ def _answer(result: Record) -> str:
         _figures_table(figures),
         _paragraph(_verdict(result), "" if result.converged else "short"),
         _paragraph(_budget(result)),
+        _paragraph(_meaning_of_errors(result)),
     ]
     if effect := result.truncation_error:
         parts.append(_paragraph(f"The truncation changes the answer by about {effect:.1e} more."))
@@ -106,6 +114,7 @@ def report(result: Record) -> str:
 {_answer(result)}
 <div class="figures">{"".join(_figures(figures.of_answer(result)))}</div>
 <h2>How it was computed</h2>
+{_paragraph(_ABOUT_LEVELS) if len(result.levels) > 1 else ""}
 {_levels(result)}
 {_paragraph(_surrogate(result))}
 <div class="figures">{"".join(_figures(figures.of_method(result)))}</div>
@@ -136,6 +145,14 @@ def _budget(result: Record) -> str:
         f"{statements.error_parts(result)}. "
         f"The {result.sampler} sampler took {solves:,} solves and {result.seconds:.3g} seconds."
     )
+
+
+def _meaning_of_errors(result: Record) -> str:
+    text = "Each ± is an estimated bound on the error of the computation, not a standard deviation."
+    if result.undetected_probability == 1:  # there were no random points
+        return text
+    confidence = float(result.config.get("confidence", Settings.confidence))
+    return f"{text} It is meant to hold with {100 * confidence:.12g} % confidence."
 
 
 def _surrogate(result: Record) -> str:

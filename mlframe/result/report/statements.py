@@ -120,7 +120,18 @@ def error_parts(result: Record) -> str:
 def _for_largest(result: Record) -> str:
     if len(errors := {name: each.error for name, each in result.quantities.items()}) < 2:
         return ""
-    return f", for {max(errors, key=errors.__getitem__)}, and in proportion for the others"
+    is_known = 0 < result.error < math.inf
+    return f", for {max(errors, key=errors.__getitem__) if is_known else 'the largest output'}"
+
+
+def _for_each(result: Record) -> str:
+    """The tolerance of each of a few named outputs. It has the same scale as its error."""
+    if not (1 < len(result.quantities) <= MOST_OUTPUTS and 0 < result.error < math.inf):
+        return ""
+    return ", ".join(
+        f"{result.tolerance * each.error / result.error:.3g} for {name}"
+        for name, each in result.quantities.items()
+    )
 
 
 def _sources(result: Record) -> str:
@@ -137,7 +148,8 @@ def tolerance(result: Record) -> str:
     """The tolerance, and what it is on. It is empty if there is none."""
     on = {"sobol": " on every Sobol index", "surrogate": " on the surrogate"}
     text = f"{result.tolerance:.3g}{on.get(result._extras.goal, '')}"
-    text += _for_largest(result) * (result._extras.goal == "mean")
+    if result._extras.goal == "mean":
+        text = _for_each(result) or text + _for_largest(result)
     return text if math.isfinite(result.tolerance) else ""
 
 

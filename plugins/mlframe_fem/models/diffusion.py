@@ -23,12 +23,13 @@ from mlframe_fem.models.alternatives import (
     coarser_meshes,
 )
 from mlframe_fem.models.base import Alternative, FiniteElementModel, NodalField, Setting, in_batches
-from mlframe_fem.problem.equation import Equation
+from mlframe_fem.problem.equation import LOAD, MASS, Equation
 from mlframe_fem.problem.expressions.smoothness import has_no_pole, is_smooth
 from mlframe_fem.problem.quantities import (
     Field,
     NamedQuantities,
     Quantity,
+    has_flux,
     integrands,
     sign_conventions,
 )
@@ -79,14 +80,21 @@ class Diffusion(FiniteElementModel):
         return self._error_bounds if has_any else None
 
     def problem_statement(self) -> list[str]:
-        """Return the equation, and the condition on the boundary that the config does not name."""
+        """Return the equation, the default boundary condition, and the signs of what is used."""
+        terms = self._equation.terms
+        has_reaction = any(term.derivatives == MASS and term.part is None for term in terms)
+        has_source = any(term.derivatives == LOAD and term.part is None for term in terms)
+        left = "−div(coefficient ∇u)" + " + reaction u" * has_reaction
         is_default = any(part is None for part, _ in self._equation.dirichlet)
-        return [
-            "equation: −div(coefficient ∇u) + reaction u = source",
-            "boundary: u = 0 on all of it"
-            if is_default
-            else "boundary: no flux on parts not named",
+        lines = [
+            f"equation: {left} = {'source' if has_source else 0}",
+            f"boundary: {'u = 0 on all of it' if is_default else 'no flux on parts not named'}",
         ]
+        if any(term.part is not None for term in terms):
+            lines.append("inflow: g for `neumann = g`, and coefficient × (value − u) for `robin`")
+        if has_flux(self._quantity):
+            lines.append("flux: on the boundary it is positive outwards, unless `out_of` is given")
+        return lines
 
     def solver_error(self, level: int) -> float:
         """Return the solver's tolerance if `level` may be large enough for iteration, or else 0."""

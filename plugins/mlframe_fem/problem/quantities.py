@@ -156,6 +156,11 @@ def integrands(quantity: Quantity) -> list[Node]:
     return [member.integrand for member in members(quantity) if isinstance(member, Integral)]
 
 
+def has_flux(quantity: Quantity) -> bool:
+    """Return whether `quantity`, or any of several, is a flux."""
+    return any(isinstance(member, Flux) for member in members(quantity))
+
+
 def sign_conventions(quantity: Quantity) -> list[str]:
     """Return a sentence for each flux in `quantity` whose direction the config left open."""
     return [

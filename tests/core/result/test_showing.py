@@ -117,6 +117,17 @@ def test_a_report_states_the_default_boundary_condition(options, stated, cli, tm
     assert stated in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
+def test_each_named_output_is_shown_with_its_tolerance_and_the_confidence():
+    result = mlframe.estimate(
+        model=lambda y: {"big": 8 * y[0], "small": 2 * y[0]},
+        inputs=uniform(2),
+        tolerance=0.04,
+        confidence=0.99,
+    )
+    assert "0.04 for big, 0.01 for small" in str(result)
+    assert "with 99 % confidence" in result._repr_html_()
+
+
 def test_a_scipy_distribution_is_named_in_the_result():
     result = mlframe.estimate(
         model=lambda k: k, inputs={"k": scipy.stats.gamma(3, scale=2)}, tolerance=0.1
