@@ -199,6 +199,8 @@ class Estimator:
         if not self._runs.goal and is_too_rare_to_count(self._run, settings):
             self._runs.turn_to_importance_sampling(settings)
         run, goal = self._run, self._runs.goal
+        if settings.samples and settings.cost != "measured":
+            self._progress.expect(sum(planning.fixed_works(run, settings.samples).values()))
 
         def record(budget: ErrorBudget | None) -> None:
             if goal:

@@ -40,6 +40,10 @@ class Progress:
             self._errors = ", which are pilot samples of the first levels"
         self._final_work = math.nan if final_work is None else final_work
 
+    def expect(self, final_work: float) -> None:
+        """Take the work of a run that has no rounds, since its sample sizes are fixed."""
+        self._final_work = final_work
+
     def expected_end(self) -> str:
         """The time left, if the work ahead goes as fast as that so far."""
         seconds, work = time.monotonic() - self._began, self._counts()[1]

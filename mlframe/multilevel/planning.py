@@ -58,14 +58,17 @@ def plan(run: Run, error_model: ErrorModel, allocator: Allocator, settings: Sett
     return found
 
 
+def fixed_works(run: Run, samples: list[int]) -> dict[int, float]:
+    """The work of each term at its size in `samples`, by the term's level."""
+    keys = run.sum.extrapolation.terms(run.sum.extrapolation.base + len(samples) - 1)
+    return {k[0]: size * run.costs.of_sample(k) for k, size in zip(keys, samples, strict=True)}
+
+
 def plan_fixed(run: Run, samples: list[int]) -> Forecast:
     """For fixed sizes, one solve on each mesh gives the time."""
-    keys = run.sum.extrapolation.terms(run.sum.extrapolation.base + len(samples) - 1)
-    inputs = run.integrand.inputs
-    centre, ledger = inputs.from_unit(np.full((1, len(inputs)), 0.5)), run.ledger
-    run.evaluator.solve([(level, centre) for level, _ in keys])
-    works = [size * run.costs.of_sample(key) for key, size in zip(keys, samples, strict=True)]
-    seconds = sum(
-        w * (ledger.pace(i) or 0) / ledger.cost(i) for (i, _), w in zip(keys, works, strict=True)
-    )
-    return Forecast((0,) * run.sum.extrapolation.base + tuple(samples), sum(works), seconds)
+    base, inputs, ledger = run.sum.extrapolation.base, run.integrand.inputs, run.ledger
+    centre = inputs.from_unit(np.full((1, len(inputs)), 0.5))
+    run.evaluator.solve([(level, centre) for level in range(base, base + len(samples))])
+    works = fixed_works(run, samples)
+    seconds = sum(work * (ledger.pace(i) or 0) / ledger.cost(i) for i, work in works.items())
+    return Forecast((0,) * base + tuple(samples), sum(works.values()), seconds)

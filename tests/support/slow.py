@@ -33,8 +33,14 @@ def solves(log):
 
 def alive(log):
     """The processes that have solved, and still run."""
-    files = {Path(f"/proc/{line.split()[0]}/stat") for line in log.read_text().splitlines()}
-    return [file for file in files if file.exists() and file.read_text().split()[2] != "Z"]
+    return [*filter(is_running, {line.split()[0] for line in log.read_text().splitlines()})]
+
+
+def is_running(process):
+    try:
+        return Path(f"/proc/{process}/stat").read_text().split()[2] != "Z"
+    except (FileNotFoundError, ProcessLookupError):  # it may end between the open and the read
+        return False
 
 
 def until(condition, seconds=60):

@@ -94,6 +94,18 @@ def test_a_long_run_says_when_it_will_end(to_log, monkeypatch, capsys, caplog):
     assert re.search(r"[\d,]+ solves in \d+ s, error .* of 0.008; about \d+ s to go", text)
 
 
+def test_a_run_of_fixed_size_says_when_it_will_end(monkeypatch, capsys):
+    def slow(point, level):
+        time.sleep(1e-3)
+        return point[0]
+
+    monkeypatch.setattr(progress, "FIRST_SECONDS", 0.02)
+    monkeypatch.setattr(logging.getLogger("mlframe"), "propagate", False)
+    model = {"kind": "function", "function": slow}
+    mlframe.estimate(config(samples=[600], sampler="monte-carlo", model=model))
+    assert re.search(r"solves in \d+ s; about \d+ s to go", capsys.readouterr().err)
+
+
 def test_a_report_opens_with_the_problem(cli, tmp_path):
     assert cli("run", "heat-sink-3d", "--output", tmp_path)[0] == 0
     page = (tmp_path / "report.html").read_text("utf-8")
