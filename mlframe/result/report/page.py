@@ -18,10 +18,11 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2733; background: white;
        max-width: 1040px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1em 0 }
-th, td { padding: .2em .8em; text-align: right; border-bottom: 1px solid #dde3e9 }
-.numbers { overflow-x: auto; white-space: nowrap }
-.words td, .words th, tr > :first-child { text-align: left; vertical-align: top }
-th, tr > :first-child { white-space: normal; overflow-wrap: normal }
+th, td { padding: .2em .8em; text-align: right; vertical-align: top;
+         border-bottom: 1px solid #dde3e9 }
+.numbers { overflow-x: auto; overflow-wrap: normal }
+.words td, .words th, tr > :first-child { text-align: left }
+th, tr > :first-child { overflow-wrap: normal }
 @media (max-width: 500px) { th, td { padding: .2em .4em } table { font-size: 14px } }
 .short, .warning { border-left: 4px solid #c2410c; background: #fff4ed; padding: .4em .8em }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(400px, 100%), 1fr)) }
