@@ -11,8 +11,8 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
+from mlframe import __version__
 from mlframe.cli import compare, developing, listings, run
 from mlframe.cli.common import replace_unencodable
 from mlframe.errors import ConfigError, MlframeError
@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="Exit codes: 0 converged, 1 model or plugin failure, 2 bad input, "
         "3 stopped short of the tolerance.",
     )
-    parser.add_argument("--version", action="version", version=f"mlframe {version('mlframe-uq')}")
+    parser.add_argument("--version", action="version", version=f"mlframe {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (run, compare, listings, developing):
         module.register(commands.add_parser)

@@ -91,7 +91,7 @@ def _facts(result: Result, with_spread: bool) -> Table:
     if tolerance := statements.tolerance(result):
         table.add_row("tolerance", tolerance)
     if result.truncation_error:
-        table.add_row("truncation", f"about {result.truncation_error:.1e}, outside the error")
+        table.add_row("truncation", statements.truncation(result))
     table.add_row("undetected", _undetected(result.undetected_probability))
     table.add_row("rates", ", ".join(fitted))
     table.add_row("work", f"{result.work:.3g} in {result.seconds:.2f} s, by {result.sampler}")

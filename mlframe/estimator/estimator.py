@@ -236,10 +236,8 @@ class Estimator:
 
     def _counts(self) -> tuple[int, float]:
         """The solves and the work so far. Another thread may be adding to them."""
-        ledger, before = self._run.ledger, self._abandoned
-        solves = list(ledger.solves.items())
-        work = sum(count * ledger.cost(level) for level, count in solves)
-        return before.solves + sum(count for _, count in solves), before.work + work
+        solves = list(self._run.ledger.solves.values())
+        return self._abandoned.solves + sum(solves), self._work
 
     def _on_cheapest_model(
         self, act: Callable[[Run, Settings], T], settings: Settings, planning: bool = False

@@ -17,6 +17,8 @@ from mlframe.protocols import ErrorModel, PowerLawCurve
 from mlframe.result import Level, Quantity, Rates
 
 _FAR_STRICTER = 4.0
+"""The status names an output whose tolerance is this many times stricter than any other's. The
+factor is arbitrary, and changes no number of a result."""
 
 _FAR = 1.8
 """The factor by which an observed rate must miss the declared one to be worth a warning."""

@@ -28,7 +28,7 @@ class Hierarchy:
         self.model = model
         self.capabilities = Capabilities.of(model)
         self.field = self.capabilities.as_field
-        finest = self.capabilities.finest_level
+        finest = 0 if self.capabilities.single_level else self.capabilities.finest_level
         self.finest_level: float = math.inf if finest is None else finest
         self.output_names = list(self.capabilities.output_names)
         """The ledger fills them in, if the model gives them only with its first outputs."""

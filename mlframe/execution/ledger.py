@@ -27,8 +27,8 @@ class Ledger:
 
     @property
     def work(self) -> float:
-        """Σ solves × cost."""
-        return sum(count * self.cost(level) for level, count in self.solves.items())
+        """Σ solves × cost. It sums over a copy, since the progress thread calls it too."""
+        return sum(count * self.cost(level) for level, count in list(self.solves.items()))
 
     @property
     def seconds_per_work(self) -> float:

@@ -46,7 +46,7 @@ def ignores_batching(subject: Subject, level: int, count: int) -> None:
 @law()
 def costs_are_positive_and_never_fall(subject: Subject) -> None:
     """A finer level costs at least as much."""
-    levels = range(int(min(_hierarchy(subject).finest_level, _DEEPEST)) + 1)
+    levels = range(int(min(Hierarchy(subject.component).finest_level, _DEEPEST)) + 1)
     costs = np.array([subject.component.cost(level) for level in levels], dtype=float)
     require((costs > 0) & (costs < np.inf) & (np.diff(costs, prepend=0) >= 0), f"they are {costs}")
 
@@ -54,7 +54,7 @@ def costs_are_positive_and_never_fall(subject: Subject) -> None:
 @law()
 def corrections_shrink(subject: Subject) -> None:
     """The last correction tried is clearly smaller than an earlier one, or is only rounding."""
-    model, points = _hierarchy(subject), _points(subject, 4)
+    model, points = Hierarchy(subject.component), _points(subject, 4)
     levels = _levels_to_try(model)
     solves = [_solve(subject, level, points) for level in levels]
     sizes = [
@@ -72,7 +72,7 @@ def growing_inputs_only_add_detail(subject: Subject) -> None:
     """If inputs grow, their number never falls, and two levels see the same realisation."""
     if Capabilities.of(subject.component).growing_inputs is None:
         raise NotApplicable("it has no `growing_inputs`")
-    model, points = _hierarchy(subject), _points(subject, 32)
+    model, points = Hierarchy(subject.component), _points(subject, 32)
     levels = _levels_to_try(model)
     counts = [points_for(subject.component, level)[1] for level in levels]
     require(counts == sorted(counts), f"from level 0 up, their numbers are {counts}")
@@ -90,7 +90,7 @@ def growing_inputs_only_add_detail(subject: Subject) -> None:
 @law()
 def stated_errors_cover_the_next_correction(subject: Subject) -> None:
     """If it bounds its discretisation error on level 0, level 1 is within twice that bound."""
-    model, points = _hierarchy(subject), _points(subject, 8)
+    model, points = Hierarchy(subject.component), _points(subject, 8)
     stated = model.capabilities.discretisation_error
     if stated is None or model.finest_level < 1:
         raise NotApplicable("it has no `discretisation_error`, or no level 1")
@@ -109,7 +109,7 @@ def stated_errors_cover_the_next_correction(subject: Subject) -> None:
 @law()
 def fields_have_an_inner_product(subject: Subject) -> None:
     """If the outputs are a field, `norm` keeps the parallelogram law and `prolong` is linear."""
-    model = _hierarchy(subject)
+    model = Hierarchy(subject.component)
     if not (field := model.field):
         raise NotApplicable("its outputs are no field")
     u, v = _solve(subject, 0, _points(subject, 2))
@@ -135,7 +135,7 @@ def can_be_sent_to_workers(subject: Subject) -> None:
 @law()
 def levels_have_matching_outputs(subject: Subject) -> None:
     """All levels give as many finite outputs; or `prolong` and `norm` fit each level's field."""
-    model, points = _hierarchy(subject), _points(subject, 2)
+    model, points = Hierarchy(subject.component), _points(subject, 2)
     solves = [_solve(subject, level, points) for level in _levels_to_try(model)]
     for level, fine in enumerate(solves):
         require(np.isfinite(fine), f"an output of level {level} is not finite")
@@ -177,7 +177,7 @@ def optional_members_are_in_range(subject: Subject) -> None:
     rate, notes = stated.convergence_rate, stated.notes
     require(rate is None or rate > 0, f"`convergence_rate` is {rate}")
     require(not (isinstance(notes, str) or callable(notes)), "`notes` is no sequence of sentences")
-    model = _hierarchy(subject)
+    model = Hierarchy(subject.component)
     levels = _levels_to_try(model)
     sizes = np.array([model.mesh_size(level) for level in levels])
     require((sizes > 0) & (np.diff(sizes, prepend=np.inf) <= 0), f"the mesh sizes are {sizes}")
@@ -185,14 +185,6 @@ def optional_members_are_in_range(subject: Subject) -> None:
         left, unresolved = model.solver_error(level), model.unresolved(level)
         require(0 <= left < np.inf, f"`solver_error` is {left} on level {level}")
         require(unresolved >= 0, f"`unresolved` is {unresolved} on level {level}")
-
-
-def _hierarchy(subject: Subject) -> Hierarchy:
-    """The levels that a run may solve: only level 0, if the model says `single_level`."""
-    model = Hierarchy(subject.component)
-    if model.capabilities.single_level:
-        model.finest_level = 0
-    return model
 
 
 def _levels_to_try(model: Hierarchy) -> range:
@@ -206,7 +198,7 @@ def _points(subject: Subject, count: int) -> Array:
 
 
 def _solve(subject: Subject, level: int, points: Array) -> Array:
-    level = int(min(level, _hierarchy(subject).finest_level))
+    level = int(min(level, Hierarchy(subject.component).finest_level))
     return np.array(
         subject.component.evaluate(level, points_for(subject.component, level)[0](points))
     )

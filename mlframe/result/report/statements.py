@@ -153,6 +153,11 @@ def tolerance(result: Record) -> str:
     return text if math.isfinite(result.tolerance) else ""
 
 
+def truncation(result: Record) -> str:
+    """The effect of cutting off a random field, for a result that has a `truncation_error`."""
+    return f"about {result.truncation_error:.1e}, outside the error"
+
+
 def labelled(figures: Figures) -> dict[str, str]:
     """The `figures` under one label each, such as "mean of stress"."""
     return {_of(*key): text for key, text in figures.items()}
@@ -163,7 +168,7 @@ def short(result: Record) -> str:
     solves, rows = sum(level.solves for level in result.levels), labelled(answers(result))
     rows["error"] = error_parts(result)
     if result.truncation_error:
-        rows["truncation"] = f"about {result.truncation_error:.1e}, outside the error"
+        rows["truncation"] = truncation(result)
     if allowed := tolerance(result):
         rows["tolerance"] = allowed
     levels = f" on {len(result.levels)} levels" * (len(result.levels) > 1)
